@@ -1,0 +1,1 @@
+"""Devices and wires. Nothing here knows the gateway or OPC UA."""
