@@ -23,3 +23,8 @@ class Options(Table):
     def channel_number(self) -> int:
         """Which of the device's weighing channels this scale is."""
         return 1
+
+    @property
+    def place(self) -> tuple[str, int] | None:
+        """Where its image lies. This tells apart read-only devices that one PLC mirrors under one address."""
+        return None

@@ -1,0 +1,1 @@
+"""Ports and sockets, one transaction at a time, and the protocols on top."""

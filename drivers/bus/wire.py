@@ -1,0 +1,68 @@
+"""A `[[bus]]` table: where a line is and how it speaks."""
+
+import re
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from drivers.options import Table
+
+ProtocolName = Literal["modbus-rtu", "modbus-ascii", "modbus-tcp", "tenso-m", "ethernet-ip"]
+CharacterFraming = Literal["8N1", "8N2", "8E1", "8E2", "8O1", "8O2", "7N1", "7N2", "7E1", "7E2", "7O1", "7O2"]
+
+NETWORK_PROTOCOLS: tuple[ProtocolName, ...] = ("modbus-tcp", "ethernet-ip")
+
+
+def split_host_port(text: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:\[([0-9A-Fa-f:.%\w]+)\]|([^\s:/\[\]]+)):([0-9]{1,5})", text)
+    if not match or not 0 < int(match[3]) < 65536:
+        raise ValueError('write it as "host:port" with a port from 1 to 65535, such as "localhost:502"')
+    return match[1] or match[2], int(match[3])
+
+
+def _checked(text: str) -> str:
+    split_host_port(text)
+    return text
+
+
+HostPort = Annotated[str, AfterValidator(_checked)]
+
+
+class Wire(Table):
+    name: str = Field(min_length=1)
+    """What scales call this bus."""
+    protocol: ProtocolName
+    """What is spoken on it."""
+    serial: str | None = Field(None, min_length=1)
+    """The serial port, best by its name under /dev/serial/by-id. Give this or tcp."""
+    tcp: HostPort | None = None
+    """"host:port" of a network device, or of a serial device server that passes frames unchanged."""
+    baud: int | None = Field(None, ge=300, le=4_000_000)
+    """Needed for a serial port. Behind a serial device server it is optional, and sets the timing."""
+    framing: CharacterFraming | None = None
+    """Data bits, parity and stop bits. Needed for a serial port."""
+    timeout_ms: int = Field(300, ge=10, le=60_000)
+    """How long a device may take over one reply."""
+    rs485_rts: bool = False
+    """Have the kernel switch a board UART's direction with RTS."""
+    listen_only: bool = False
+    """Never transmit: overhear another master."""
+
+    @property
+    def place(self) -> str:
+        return self.serial or self.tcp or ""
+
+    @property
+    def character_s(self) -> float:
+        """How long a byte takes on the line, or 0 where there is no line to speak of."""
+        if self.baud is None or self.protocol in NETWORK_PROTOCOLS:
+            return 0.0
+        data, parity, stop = tuple(self.framing or "8N2")
+        return (1 + int(data) + (parity != "N") + int(stop)) / self.baud
+
+    @property
+    def gap_s(self) -> float:
+        """The silence before a frame: 3.5 characters of 11 bits or more, and never less than 1.75 ms."""
+        if self.baud is None or not self.character_s:
+            return 0.0
+        return max(3.5 * max(self.character_s, 11 / self.baud), 0.00175)

@@ -1,0 +1,125 @@
+"""What every driver offers. One instance talks to one device, from one task, so it needs no locks."""
+
+import asyncio
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import ClassVar, Generic, TypeVar
+
+from drivers.bus.bus import Bus
+from drivers.bus.frames import Overheard, Station
+from drivers.bus.link import Link
+from drivers.bus.wire import ProtocolName, Wire
+from drivers.calibration import Procedure
+from drivers.commands import Command, Operation
+from drivers.errors import NotSupported
+from drivers.items import Action, Block, Catalog, Item, Value
+from drivers.options import Options
+from drivers.reading import Reading
+
+OptionsT = TypeVar("OptionsT", bound=Options)
+
+NOTHING_MORE = Catalog()
+
+
+@dataclass(frozen=True)
+class Setup(Generic[OptionsT]):
+    """What the settings say about one device."""
+
+    wire: Wire
+    address: int | None
+    channels: Mapping[int, OptionsT]
+    """The options of each of its scales, by channel number."""
+    read_only: bool = False
+    """Also true on a bus that only listens."""
+
+    @property
+    def options(self) -> OptionsT:
+        """For the keys that all its scales share."""
+        return next(iter(self.channels.values()))
+
+
+class Driver(ABC, Generic[OptionsT]):
+    title: ClassVar[str]
+    protocols: ClassVar[tuple[ProtocolName, ...]]
+    options_type: ClassVar[type[Options]]
+    addresses: ClassVar[range] = range(1, 248)
+    """The addresses that the device can have on a serial line."""
+
+    link: Link
+    """Set by `__init__`, which does no I/O."""
+    poll_bytes = 25
+    """Roughly what one poll puts on the wire, both ways."""
+    update_s = 0.0
+    """How often the device renews its data, where that is slow enough to matter."""
+
+    def __init__(self, bus: Bus, setup: Setup[OptionsT]) -> None:
+        self.setup = setup
+        self.tick: Callable[[], Awaitable[None]] = lambda: asyncio.sleep(0.02)
+        """Await this instead of sleeping, anywhere but in `poll`: the plant makes it run the next poll."""
+
+    @classmethod
+    def station(cls, setup: Setup[OptionsT]) -> Station:
+        """How frames name this device."""
+        return 1 if setup.address is None else setup.address
+
+    @classmethod
+    def problems(cls, setup: Setup[OptionsT]) -> Mapping[str, str]:
+        """What is wrong with a combination of settings, and the fix, by the key to blame."""
+        if setup.address is None and setup.wire.protocol != "ethernet-ip":
+            return {"address": "address is missing: add the address that is set in the device, such as address = 1"}
+        return {}
+
+    @classmethod
+    def warnings(cls, setup: Setup[OptionsT]) -> Mapping[str, str]:
+        """What is allowed but risky, by key."""
+        return {}
+
+    @classmethod
+    def commands(cls, setup: Setup[OptionsT]) -> frozenset[Command]:
+        """The weighing commands that the device has under these settings. The plant sees to `read_only`."""
+        return frozenset()
+
+    @classmethod
+    def catalog(cls, setup: Setup[OptionsT], channel: int) -> Catalog:
+        return NOTHING_MORE
+
+    @classmethod
+    def calibration(cls, setup: Setup[OptionsT], channel: int) -> Procedure | None:
+        return None
+
+    @abstractmethod
+    async def poll(self) -> Mapping[int, Reading]:
+        """New readings by channel, or a `DriverError`.
+
+        A channel with nothing trustworthy this time (a torn image, a tare that changed half-way) is left out: its last
+        reading then ages until it is stale.
+        """
+
+    def forget(self) -> None:
+        """Called after any failure: the device may have rebooted, so drop whatever is assumed about it."""
+
+    def overhear(self, exchange: Overheard) -> Mapping[int, Reading]:
+        """Like `poll`, from another master's request to this device and its reply."""
+        return {}
+
+    def command(self, channel: int, command: Command, value: Decimal | None, reading: Reading) -> Operation:
+        """`value` is the preset tare. Does no I/O, and may raise `Refused`."""
+        raise NotSupported(f"A {self.title} has no such command.")
+
+    async def read_block(self, channel: int, block: Block) -> bytes:
+        """The bytes that the layouts of the block's items describe. `NotSupported` ends asking until it reconnects."""
+        raise NotSupported(f"A {self.title} has no such item.")
+
+    def write(self, channel: int, item: Item, data: bytes) -> Operation:
+        """`data` is the item's block, just read, with the new value encoded into it. The plant reads it back."""
+        raise NotSupported(f"A {self.title} has no such parameter.")
+
+    def reads_back(self, item: Item, written: Value, read: Value) -> bool:
+        """Whether a write took. A running clock, for one, never reads back equal."""
+        return written == read
+
+    def action(self, channel: int, action: Action, arguments: tuple[Value, ...], reading: Reading) -> Operation:
+        """The arguments have passed their fields' checks."""
+        raise NotSupported(f"A {self.title} has no such action.")

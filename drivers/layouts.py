@@ -1,0 +1,138 @@
+"""The usual ways in which a value sits in a block of bytes."""
+
+import struct
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Literal
+
+from drivers.errors import BadReply, OutOfRange
+from drivers.items import Value
+from drivers.reading import from_counts
+
+
+def to_counts(value: Decimal, decimals: int) -> int:
+    """The integer that a device takes for this value. Rounding would change it silently, so that is refused."""
+    counts = value.scaleb(decimals)
+    if counts != counts.to_integral_value():
+        raise OutOfRange(f"{value} has more than the {decimals} decimal places that the device keeps.")
+    return int(counts)
+
+
+def from_float32(data: bytes) -> Decimal | None:
+    """The shortest decimal that is this big-endian float: 12.3, not 12.30000019. None if not finite."""
+    (value,) = struct.unpack(">f", data)
+    if value - value != 0:
+        return None
+    if value.is_integer():
+        return Decimal(int(value))
+    for digits in range(6, 10):
+        text = f"{value:.{digits}g}"
+        if struct.pack(">f", float(text)) == data:
+            break
+    return Decimal(text)
+
+
+def _replace(data: bytes, at: int, new: bytes) -> bytes:
+    return data[:at] + new + data[at + len(new) :]
+
+
+@dataclass(frozen=True)
+class Integer:
+    """`size` bytes from byte `at`, or only `width` bits of them from bit `shift` up."""
+
+    at: int
+    size: int = 2
+    shift: int = 0
+    width: int | None = None
+    signed: bool = False
+    order: Literal["big", "little"] = "big"
+    bcd: bool = False
+
+    @property
+    def _span(self) -> int:
+        return 1 << (self.width or 8 * self.size)
+
+    def decode(self, data: bytes, decimals: int = 0) -> int:
+        bits = (int.from_bytes(data[self.at : self.at + self.size], self.order) >> self.shift) % self._span
+        if self.bcd:
+            if not (digits := f"{bits:x}").isdigit():
+                raise BadReply("The device sent a number that is not valid BCD.")
+            return int(digits)
+        return bits - self._span if self.signed and bits >= self._span // 2 else bits
+
+    def encode(self, data: bytes, value: Value, decimals: int = 0) -> bytes:
+        assert isinstance(value, int)
+        bits = int(f"{value:d}", 16) if self.bcd else value
+        lowest = -self._span // 2 if self.signed else 0
+        if not lowest <= bits < lowest + self._span:
+            raise OutOfRange("The value is outside what the device can store.")
+        whole = int.from_bytes(data[self.at : self.at + self.size], self.order)
+        whole = whole & ~((self._span - 1) << self.shift) | (bits % self._span) << self.shift
+        return _replace(data, self.at, whole.to_bytes(self.size, self.order))
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """An integer with an implied decimal point: after `places` digits, counted on from the scale's for a weight."""
+
+    counts: Integer
+    places: int = 0
+    weight: bool = True
+
+    def decode(self, data: bytes, decimals: int) -> Decimal:
+        return from_counts(self.counts.decode(data), self.places + decimals * self.weight)
+
+    def encode(self, data: bytes, value: Value, decimals: int) -> bytes:
+        assert isinstance(value, Decimal)
+        return self.counts.encode(data, to_counts(value, self.places + decimals * self.weight))
+
+
+@dataclass(frozen=True)
+class Flag:
+    """One bit of the big-endian integer of `size` bytes at byte `at`."""
+
+    at: int
+    bit: int
+    size: int = 2
+    inverted: bool = False
+
+    def decode(self, data: bytes, decimals: int = 0) -> bool:
+        return Integer(self.at, self.size, self.bit, 1).decode(data) != self.inverted
+
+    def encode(self, data: bytes, value: Value, decimals: int = 0) -> bytes:
+        return Integer(self.at, self.size, self.bit, 1).encode(data, int(value != self.inverted))
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A code that stands for a name."""
+
+    code: Integer
+    names: Mapping[int, str]
+
+    def decode(self, data: bytes, decimals: int = 0) -> str:
+        code = self.code.decode(data)
+        return self.names.get(code, f"unknown ({code})")
+
+    def encode(self, data: bytes, value: Value, decimals: int = 0) -> bytes:
+        return self.code.encode(data, next(code for code, name in self.names.items() if name == value))
+
+
+@dataclass(frozen=True)
+class Float32:
+    """A big-endian single-precision float."""
+
+    at: int
+
+    def decode(self, data: bytes, decimals: int = 0) -> Decimal:
+        value = from_float32(data[self.at : self.at + 4])
+        if value is None:
+            raise BadReply("The device sent a value that is not a number.")
+        return value
+
+    def encode(self, data: bytes, value: Value, decimals: int = 0) -> bytes:
+        assert isinstance(value, Decimal)
+        if abs(value) > 10**30 or from_float32(packed := struct.pack(">f", float(value))) != value:
+            raise OutOfRange(f"{value} has more digits than the device keeps.")
+        return _replace(data, self.at, packed)
