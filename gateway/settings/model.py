@@ -1,0 +1,29 @@
+"""The whole settings file, once it is known to be valid."""
+
+import os
+from pathlib import Path
+
+from pydantic import Field
+
+from drivers.bus.wire import Wire
+from drivers.options import Table
+from gateway.settings.history import HistorySettings
+from gateway.settings.opcua import OpcuaSettings
+from gateway.settings.scale import ScaleSettings
+from gateway.settings.web import WebSettings
+
+
+def default_state_dir() -> Path:
+    if from_systemd := os.environ.get("STATE_DIRECTORY"):
+        return Path(from_systemd.split(":")[0])
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "weighgate"
+
+
+class Settings(Table):
+    state_dir: Path = Field(default_factory=default_state_dir)
+    """Where certificates, history and the audit trail are kept."""
+    opcua: OpcuaSettings = Field(default_factory=OpcuaSettings)
+    web: WebSettings | None = None
+    history: HistorySettings = Field(default_factory=HistorySettings)
+    bus: tuple[Wire, ...] = ()
+    scale: tuple[ScaleSettings, ...] = ()

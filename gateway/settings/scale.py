@@ -1,0 +1,47 @@
+"""A `[[scale]]` table: the keys that every scale has. Its driver's keys are in `options`."""
+
+from decimal import Decimal
+from typing import Literal
+
+from pydantic import Field, SerializeAsAny
+
+from drivers.items import Gate
+from drivers.options import Options, Table
+
+
+class ScaleSettings(Table):
+    name: str
+    """The start of its node ids. Any script and spaces, but no dot."""
+    driver: str
+    """What kind of device it is."""
+    bus: str
+    """The name of the bus that it is on."""
+    address: int | None = Field(None, ge=0, le=255)
+    """The address that is set in the device."""
+    unit: Literal["g", "kg", "t", "lb"] = "kg"
+    """A label for what the device shows. Nothing is converted."""
+    poll_ms: int = Field(100, ge=0, le=3_600_000)
+    """Time between polls. 0 is as fast as the bus allows."""
+    stale_ms: int | None = Field(None, ge=50, le=86_400_000)
+    """An older reading is never Good. The default is 3000, or three of the scale's normal cycles if that is longer."""
+    command_timeout_ms: int = Field(8000, ge=100, le=600_000)
+    """How long a command may wait for its turn and a stable weight."""
+    enabled: bool = True
+    """With false it keeps its nodes and is not polled."""
+    read_only: bool = False
+    """Never write to this device, because a PLC owns its outputs."""
+    device_items: bool = True
+    """With false the scale has no Device nodes, and only its weight is read."""
+    allow: frozenset[Gate] = frozenset()
+    """The kinds of dangerous operation that engineers may use on this scale."""
+    capacity: Decimal | None = Field(None, gt=0, le=10**9)
+    """The most that it weighs, in its unit. Shown in the Scales model, and the limit of a preset tare."""
+    division: Decimal | None = Field(None, gt=0, le=10**9)
+    """The step of its display. The default is one in the last decimal place."""
+    manufacturer: str | None = None
+    """For the Scales model. The default is the maker of the indicator."""
+    serial: str | None = None
+    """The serial number on its plate, for the Scales model."""
+    history_deadband: Decimal = Field(Decimal(0), ge=0, le=10**9)
+    """The trend keeps a weight only once it has moved by more than this."""
+    options: SerializeAsAny[Options]
