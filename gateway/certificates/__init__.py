@@ -1,0 +1,1 @@
+"""The server's own certificate, and the lists of trusted and rejected clients, under `state_dir/certificates`."""

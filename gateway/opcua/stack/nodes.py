@@ -1,0 +1,287 @@
+"""The nodes of the address space. Everything here is synchronous and cheap."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from time import time
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
+
+from asyncua import ua
+from asyncua.ua.object_ids import ObjectIds
+
+from drivers.items import Role
+from gateway.opcua.stack.values import BAD, GOOD, Attribute, Kind, Sample, Status, make_id
+
+if TYPE_CHECKING:
+    from gateway.opcua.stack.sessions import Session
+    from gateway.opcua.stack.space import Space
+
+Ids = ObjectIds
+Id = ua.NodeId | int
+"""A node id. A bare number stands for one of the standard's own nodes."""
+Name = ua.QualifiedName | str
+"""A browse name. Bare text is in the namespace of the node's id."""
+
+
+@cache
+def _standard_id(number: int) -> ua.NodeId:
+    return make_id(number)
+
+
+def as_node_id(node_id: Id) -> ua.NodeId:
+    return _standard_id(node_id) if isinstance(node_id, int) else node_id
+
+
+@dataclass(frozen=True, slots=True)
+class Caller:
+    user: str
+    role: Role
+    peer: str
+    """The client's address and port."""
+    session: Session
+
+
+class Reply(NamedTuple):
+    status: int
+    outputs: Sequence[Any] = ()
+
+
+class Argument(NamedTuple):
+    name: str
+    kind: Kind
+    description: str = ""
+    data_type: Id | None = None
+    array: bool = False
+
+    def describe(self) -> ua.Argument:
+        return ua.Argument(
+            Name=self.name,
+            DataType=as_node_id(self.data_type or self.kind.value),
+            ValueRank=1 if self.array else -1,
+            ArrayDimensions=[0] if self.array else [],
+            Description=ua.LocalizedText(self.description),
+        )
+
+
+# A handler is called for every session, whatever its role, so that it can audit refusals: it checks the role itself.
+# It runs to its end even if the client goes away, and may raise `Refusal`.
+WriteHandler = Callable[[Caller, Any], Awaitable[int]]
+CallHandler = Callable[[Caller, list[Any]], Awaitable[Reply]]
+
+
+class Watcher(Protocol):
+    """A monitored item, as its variable sees it."""
+
+    def offer(self, sample: Sample) -> None: ...
+
+    def attach(self, variable: Variable) -> None: ...
+
+
+class Reference(NamedTuple):
+    type: Node
+    forward: bool
+    target: Node
+
+
+N = TypeVar("N", bound="Node")
+
+
+class Node:
+    """An object or a type, and the base of variables and methods.
+
+    A child's id is its parent's id, a dot and its name, unless `node_id` says otherwise.
+    """
+
+    __slots__ = ("description", "extra", "fill", "id", "links", "name", "node_class", "parent", "space", "type_id")
+
+    def __init__(
+        self,
+        space: Space,
+        node_id: ua.NodeId,
+        name: Name,
+        node_class: ua.NodeClass,
+        description: str = "",
+        type_id: Id | None = None,
+    ) -> None:
+        self.space = space
+        self.id = node_id
+        self.name = ua.QualifiedName(name, node_id.NamespaceIndex) if isinstance(name, str) else name
+        self.node_class = node_class
+        self.description = description
+        self.type_id = None if type_id is None else as_node_id(type_id)
+        self.parent: Node | None = None
+        """The node that this one is removed with. For a type, its supertype."""
+        self.links: list[Reference] = []
+        self.fill: Callable[[], None] | None = None
+        self.extra: dict[int, ua.Variant] | None = None
+        space.register(self)
+
+    def set_attribute(self, attribute: Attribute, value: ua.Variant) -> None:
+        """For the rarer attributes: IsAbstract, EventNotifier, DataTypeDefinition, Historizing, AccessLevel..."""
+        self.extra = {**(self.extra or {}), attribute: value}
+
+    def lazily(self, fill: Callable[[], None]) -> None:
+        """Puts off `fill`, which adds children with the default ids, until someone looks for one."""
+        if earlier := self.fill:
+
+            def both() -> None:
+                earlier()
+                fill()
+
+            self.fill = both
+        else:
+            self.fill = fill
+
+    def references(self) -> list[Reference]:
+        if fill := self.fill:
+            self.fill = None
+            fill()
+        return self.links
+
+    def child(self, name: ua.QualifiedName) -> Node | None:
+        return next((link.target for link in self.references() if link.forward and link.target.name == name), None)
+
+    def lineage(self) -> Iterator[Node]:
+        """A type and its supertypes."""
+        node: Node | None = self
+        while node and node.node_class == self.node_class:
+            yield node
+            node = node.parent
+
+    def refer(self, reference: Id, target: Node) -> None:
+        kind = self.space[reference]
+        self.links.append(Reference(kind, True, target))
+        target.links.append(Reference(kind, False, self))
+
+    def adopt(self, child: N, reference: Id) -> N:
+        child.parent = self
+        self.refer(reference, child)
+        return child
+
+    def remove(self) -> None:
+        """Removes this node and its children. Monitored items pass to later nodes with the same ids."""
+        self.space.remove(self)
+
+    def add_object(
+        self,
+        name: Name,
+        description: str = "",
+        *,
+        type_id: Id = Ids.BaseObjectType,
+        reference: Id = Ids.HasComponent,
+        node_id: ua.NodeId | None = None,
+    ) -> Node:
+        node = Node(self.space, node_id or self._child_id(name), name, ua.NodeClass.Object, description, type_id)
+        return self.adopt(node, reference)
+
+    def add_variable(
+        self,
+        name: Name,
+        kind: Kind,
+        description: str = "",
+        *,
+        value: Any = None,
+        data_type: Id | None = None,
+        array: bool = False,
+        type_id: Id = Ids.BaseDataVariableType,
+        reference: Id = Ids.HasComponent,
+        node_id: ua.NodeId | None = None,
+    ) -> Variable:
+        """Without a value, it is BadWaitingForInitialData."""
+        node = Variable(self.space, node_id or self._child_id(name), name, ua.NodeClass.Variable, description, type_id)
+        node.declare(kind, data_type, 1 if array else -1)
+        if value is not None:
+            node.set(value)
+        return self.adopt(node, reference)
+
+    def add_property(
+        self, name: Name, kind: Kind, value: Any, *, data_type: Id | None = None, node_id: ua.NodeId | None = None
+    ) -> Variable:
+        return self.add_variable(
+            name,
+            kind,
+            value=value,
+            data_type=data_type,
+            array=isinstance(value, list),
+            type_id=Ids.PropertyType,
+            reference=Ids.HasProperty,
+            node_id=node_id,
+        )
+
+    def add_method(
+        self,
+        name: Name,
+        description: str,
+        handler: CallHandler | None,
+        *,
+        role: Role = Role.OPERATOR,
+        inputs: Sequence[Argument] = (),
+        outputs: Sequence[Argument] = (),
+        node_id: ua.NodeId | None = None,
+    ) -> Method:
+        """Without a handler it is a type's declaration, and a call runs the object's method of the same name."""
+        method = Method(self.space, node_id or self._child_id(name), name, ua.NodeClass.Method, description)
+        method.on_call(handler, role, inputs, outputs)
+        for title, arguments in (("InputArguments", inputs), ("OutputArguments", outputs)):
+            if arguments:
+                described = [argument.describe() for argument in arguments]
+                method.add_property(ua.QualifiedName(title), Kind.ExtensionObject, described, data_type=Ids.Argument)
+        return self.adopt(method, Ids.HasComponent)
+
+    def _child_id(self, name: Name) -> ua.NodeId:
+        return make_id(f"{self.id.Identifier!s}.{name if isinstance(name, str) else name.Name}", self.id.NamespaceIndex)
+
+
+class Variable(Node):
+    """A variable or a variable type."""
+
+    __slots__ = ("compute", "data_type", "kind", "rank", "role", "sample", "watchers", "writer")
+
+    def declare(self, kind: Kind, data_type: Id | None, rank: int) -> None:
+        """Completes a new variable."""
+        self.kind = kind
+        self.data_type = as_node_id(data_type or kind.value)
+        self.rank = rank
+        self.sample: Sample = (None, Status.BadWaitingForInitialData, now := time(), now)
+        self.watchers: tuple[Watcher, ...] = ()
+        self.compute: Callable[[], Any] | None = None
+        """Gives the value on each read, and once a second while it is monitored, instead of `set`."""
+        self.writer: WriteHandler | None = None
+        self.role = Role.OPERATOR
+
+    def set(self, value: Any, status: int = GOOD, source_time: float | None = None) -> None:
+        """Does nothing unless value or status change. A Bad status drops the value. Never alter a value once set."""
+        if status & BAD:
+            value = None
+        old = self.sample
+        if value == old[0] and status == old[1]:
+            return
+        now = time()
+        self.sample = sample = (value, status, source_time or now, now)
+        for watcher in self.watchers:
+            watcher.offer(sample)
+
+    def read(self) -> Sample:
+        if self.compute:
+            self.set(self.compute())
+        return self.sample
+
+    def on_write(self, handler: WriteHandler, role: Role) -> None:
+        """Makes the value writable, and shown as such from `role` up. Only the handler can change it."""
+        self.writer = handler
+        self.role = role
+
+
+class Method(Node):
+    __slots__ = ("handler", "inputs", "outputs", "role")
+
+    def on_call(
+        self, handler: CallHandler | None, role: Role, inputs: Sequence[Argument] = (), outputs: Sequence[Argument] = ()
+    ) -> None:
+        """The method is shown as executable from `role` up."""
+        self.handler = handler
+        self.role = role
+        self.inputs = inputs
+        self.outputs = outputs

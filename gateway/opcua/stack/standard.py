@@ -1,0 +1,87 @@
+"""Loads asyncua's copy of the standard node set into our own, much smaller nodes."""
+
+from typing import Any
+
+from asyncua import ua
+from asyncua.server.standard_address_space.standard_address_space_services import (
+    create_standard_address_space_Services,
+)
+
+from drivers.items import Role
+from gateway.opcua.stack.nodes import Ids, Method, Node, Variable
+from gateway.opcua.stack.space import Space
+from gateway.opcua.stack.values import GOOD, Attribute, Kind
+
+_TRUE = ua.Variant(True)
+
+
+def load_standard_nodes(space: Space) -> None:
+    loader = _Loader(space)
+    create_standard_address_space_Services(loader)  # type: ignore[no-untyped-call]
+    loader.link()
+
+
+class _Loader:
+    """Stands where the generated code expects asyncua's node management service."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._parents: list[tuple[Node, int]] = []
+        # Source, type and target, in the order given. Most references are given from both ends.
+        self._references: dict[tuple[int, int, int], None] = {}
+
+    def add_nodes(self, items: list[Any]) -> None:
+        for item in items:
+            node = self._make(item)
+            if parent := item.ParentNodeId.Identifier:
+                self._parents.append((node, parent))
+                self._references[parent, item.ReferenceTypeId.Identifier, item.RequestedNewNodeId.Identifier] = None
+
+    def add_references(self, items: list[Any]) -> None:
+        for item in items:
+            source, target = item.SourceNodeId.Identifier, item.TargetNodeId.Identifier
+            if not item.IsForward:
+                source, target = target, source
+            self._references[source, item.ReferenceTypeId.Identifier, target] = None
+
+    def link(self) -> None:
+        space = self._space
+        for node, parent in self._parents:
+            node.parent = space[parent]
+        for source, reference, target in self._references:
+            if reference == Ids.HasTypeDefinition:
+                space[source].type_id = space[target].id
+            else:
+                space[source].refer(reference, space[target])
+                if reference == Ids.HasSubtype:
+                    space[target].parent = space[source]
+
+    def _make(self, item: Any) -> Node:
+        given, node_class = item.NodeAttributes, item.NodeClass
+        common = (
+            self._space,
+            ua.NodeId(item.RequestedNewNodeId.Identifier),
+            item.BrowseName,
+            node_class,
+            given.Description.Text or "",
+            item.TypeDefinition.Identifier or None,
+        )
+        node: Node
+        if node_class in (ua.NodeClass.Variable, ua.NodeClass.VariableType):
+            node = Variable(*common)
+            value = ua.Variant(given.Value)
+            node.declare(value.VariantType, given.DataType.Identifier or Ids.BaseDataType, given.ValueRank)
+            node.sample = (value.Value, GOOD, *node.sample[2:])
+        elif node_class == ua.NodeClass.Method:
+            node = Method(*common)
+            node.on_call(None, Role.OPERATOR)
+        else:
+            node = Node(*common)
+        if getattr(given, "IsAbstract", False):
+            node.set_attribute(Attribute.IsAbstract, _TRUE)
+        if node_class == ua.NodeClass.ReferenceType:
+            node.set_attribute(Attribute.Symmetric, ua.Variant(given.Symmetric))
+            node.set_attribute(Attribute.InverseName, ua.Variant(given.InverseName))
+        if isinstance(definition := getattr(given, "DataTypeDefinition", None), ua.DataTypeDefinition):
+            node.set_attribute(Attribute.DataTypeDefinition, ua.Variant(definition, Kind.ExtensionObject))
+        return node
