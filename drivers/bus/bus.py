@@ -9,6 +9,7 @@ from weakref import WeakValueDictionary
 from drivers.bus.backlog import Backlog
 from drivers.bus.connection import Connection
 from drivers.bus.frames import Frame, Request, Station
+from drivers.bus.listener import Listener
 from drivers.bus.protocols import make_framing
 from drivers.bus.timing import Timer
 from drivers.bus.transaction import Transaction
@@ -51,6 +52,7 @@ class Bus:
         self.wire = wire
         self.framing = make_framing(wire.protocol)
         self.connection = Connection(wire, self._received, self._lost)
+        self.listener = Listener(self.framing)
         self.turns = Turns()
         self.counters = Counters()
         self.taps: list[Callable[[Traffic], None]] = []
@@ -125,6 +127,9 @@ class Bus:
         self._heard_at = time.monotonic()
         self._unheard_since = None
         self._tap(data, sent=False)
+        if self.wire.listen_only:
+            self.listener.feed(data)
+            return
         buffer = self._buffer
         buffer += data
         current = self._current
@@ -179,6 +184,7 @@ class Bus:
             current.overheard(frame, size, explained=owed)
 
     def _lost(self) -> None:
+        self.listener.reset()
         self._buffer.clear()
         self._echoes = False
         self._unheard_since = None

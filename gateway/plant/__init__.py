@@ -1,0 +1,1 @@
+"""The running scales: polling, freshness, commands and reload."""

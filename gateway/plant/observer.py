@@ -1,0 +1,50 @@
+"""How views (OPC UA, history, the web page) follow the plant."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+import structlog
+
+from drivers.reading import Reading
+
+if TYPE_CHECKING:
+    from gateway.plant.scale import Scale
+
+log = structlog.get_logger()
+
+
+class Observer:
+    """Every method is called on the event loop, after the change, and must not block."""
+
+    def scale_added(self, scale: Scale) -> None: ...
+
+    def scale_changed(self, scale: Scale) -> None:
+        """A reload gave it other settings, and perhaps other commands and items."""
+
+    def scale_removed(self, scale: Scale) -> None: ...
+
+    def reading_changed(self, scale: Scale, previous: Reading) -> None:
+        """Something other than the time differs. `scale.detail` and `scale.online` may have changed with it."""
+
+    def items_changed(self, scale: Scale, names: Collection[str]) -> None: ...
+
+    def commands_changed(self, scale: Scale) -> None:
+        """`busy`, `last_result`, `count` or `detail` may have changed."""
+
+
+class Observers(list[Observer]):
+    """One view's failure must not stop polling, or the other views."""
+
+    def __init__(self) -> None:
+        self._failed: set[tuple[type, str]] = set()
+
+    def tell(self, event: str, *arguments: object) -> None:
+        for observer in self:
+            try:
+                getattr(observer, event)(*arguments)
+            except Exception:
+                if (kind := (type(observer), event)) not in self._failed:
+                    self._failed.add(kind)
+                    log.exception("a view failed", view=type(observer).__name__, on=event)
