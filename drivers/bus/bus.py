@@ -11,6 +11,7 @@ from drivers.bus.connection import Connection
 from drivers.bus.frames import Frame, Request, Station
 from drivers.bus.listener import Listener
 from drivers.bus.protocols import make_framing
+from drivers.bus.sniffer import Sniffer
 from drivers.bus.timing import Timer
 from drivers.bus.transaction import Transaction
 from drivers.bus.turns import Turns
@@ -128,7 +129,10 @@ class Bus:
         self._unheard_since = None
         self._tap(data, sent=False)
         if self.wire.listen_only:
-            self.listener.feed(data)
+            self.counters.busy_s += len(data) * self.character_s
+            for sniffed in self.listener.feed(data):
+                self.counters.transactions += sniffed.is_request
+                self.counters.bad_frames += Sniffer.missed_something(sniffed)
             return
         buffer = self._buffer
         buffer += data

@@ -33,6 +33,10 @@ class Request:
     def is_answered_by(self, body: bytes) -> bool:
         return (self.size is None or len(body) == self.size) and body.startswith(self.head)
 
+    def fits(self, body: bytes) -> bool:
+        """Whether this is its answer or a refusal of it."""
+        return self.is_answered_by(body) or body.startswith(self.refusals)
+
     def looks_like(self, other: "Request") -> bool:
         """Whether a reply to one could be taken for a reply to the other."""
         sizes_agree = self.size is None or other.size is None or self.size == other.size

@@ -1,16 +1,22 @@
-"""Pairing the requests and replies of another master, on a bus where we never transmit."""
+"""Pairing the requests and replies of another master, on a bus where we never transmit.
+
+A reply counts only if it directly follows its request and could belong to no other. We cannot send a fence, so a doubt
+ends only when the device has been seen to have nothing more to say.
+"""
 
 import time
 from collections import defaultdict
 from collections.abc import Callable
 
-from drivers.bus.frames import Frame, Framing, Overheard, Request, Station
+from drivers.bus.frames import Framing, Overheard, Request, Station
+from drivers.bus.sniffer import Sniffed, Sniffer
 from drivers.bus.transaction import station_name
 from drivers.reading import Stamp
 
 _MEMORY_S = 5.0
 """How long an unanswered request may still get its reply."""
 _MOST_UNANSWERED = 16
+_ADAPTER_DELAY_S = 0.02
 
 Subscriber = Callable[[Overheard], None]
 
@@ -20,23 +26,61 @@ class _Dialogue:
 
     def __init__(self) -> None:
         self.subscribers: list[Subscriber] = []
-        self.unanswered: list[tuple[Request, float]] = []
-        self.last: Overheard | None = None
         self.after_gap = True
         self.asked_at = 0.0
+        self._unanswered: list[tuple[Request, float]] = []
+        self._last: Overheard | None = None
+        self._held: Overheard | None = None
+        self._doubted_at: float | None = None
+        self._response_s = 0.0
+
+    def asked(self, request: Request | None, now: float) -> None:
+        if self._held is not None:
+            self._deliver(self._held)
+        # Had the doubtful reply been a late one, the true one would have followed it by now.
+        if self._doubted_at is not None and now - self._doubted_at > _ADAPTER_DELAY_S + 3 * self._response_s:
+            self._unanswered.clear()
+        self._doubted_at = None
+        self.after_gap |= bool(self._unanswered) or request is None
+        self.asked_at = now
+        if request is not None:
+            recent = [entry for entry in self._unanswered[-_MOST_UNANSWERED:] if now - entry[1] < _MEMORY_S]
+            self._unanswered = [*recent, (request, now)]
+
+    def replied(self, body: bytes, request: Request | None, now: float) -> None:
+        """`request` is the one directly before, if the reply fits it."""
+        fitting = [entry for entry in self._unanswered if entry[0].fits(body)]
+        if self._held is not None:
+            self._held, self.after_gap = None, True
+        if not fitting:
+            return
+        if request is None or any(other.body != request.body for other, _ in fitting):
+            del self._unanswered[: self._unanswered.index(fitting[0]) + 1]
+            self._doubted_at, self.after_gap = now, True
+            return
+        # After a retry it may answer the first try, so its age counts from then, and another reply may follow.
+        asked_at = fitting[0][1]
+        self._response_s = now - fitting[-1][1]
+        self._unanswered = fitting[-1:] if len(fitting) > 1 else []
+        self._doubted_at = now if self._unanswered else None
+        exchange = Overheard(request.body, body, Stamp(asked_at, time.time()), self.after_gap)
+        if self._last is not None and self._last.reply == body and self._last.request != request.body:
+            self._held = exchange  # It may be a second copy of the reply before. If so, the true one comes next.
+        else:
+            self._deliver(exchange)
+
+    def _deliver(self, exchange: Overheard) -> None:
+        self._last, self._held, self.after_gap = exchange, None, False
+        for subscriber in self.subscribers:
+            subscriber(exchange)
 
 
 class Listener:
-    """A reply counts only if it directly follows its request, and could belong to no other request."""
-
     def __init__(self, framing: Framing) -> None:
         self._framing = framing
-        self._buffer = bytearray()
+        self._sniffer = Sniffer(framing)
         self._dialogues: defaultdict[Station, _Dialogue] = defaultdict(_Dialogue)
-        self._open: tuple[Station, Request] | None = None
         self._byte_at = self._frame_at = 0.0
-        self.exchanges = 0
-        self.bad_frames = 0
 
     def subscribe(self, station: Station, subscriber: Subscriber) -> None:
         self._dialogues[station].subscribers.append(subscriber)
@@ -50,81 +94,31 @@ class Listener:
         if self._byte_at < since:
             return "Only silence is heard on the line: check the wiring, and that its master is running."
         if self._frame_at < since:
-            return (
-                "Only garbage is heard on the line: check baud rate, parity, protocol, and whether A and B are swapped."
-            )
+            return "Only garbage is heard on the line: check baud rate, parity and protocol, and swap wires A and B."
         if self._dialogues[station].asked_at < since:
             return f"The line's master does not poll {station_name(station)}: check address."
         return f"The master polls {station_name(station)}, but no reply is heard: check the device's power and wiring."
 
-    def feed(self, data: bytes) -> None:
-        self._byte_at = time.monotonic()
-        self._buffer += data
-        for frame, is_request, skipped in self._framing.overhear(self._buffer, lambda: self._open):
-            self._frame_at = self._byte_at
-            # An RS-485 driver that switches often leaves a stray byte. More than that may have been a frame.
-            if skipped > 2:
-                self.bad_frames += 1
+    def feed(self, data: bytes) -> list[Sniffed]:
+        """Returns the frames that these bytes completed."""
+        self._byte_at = now = time.monotonic()
+        frames = list(self._sniffer.feed(data))
+        for sniffed in frames:
+            self._frame_at = now
+            if Sniffer.missed_something(sniffed):
                 self._gap()
-            if is_request:
-                self._request(frame)
+            if (dialogue := self._dialogues.get(sniffed.frame.station)) is None:
+                continue
+            if sniffed.is_request:
+                dialogue.asked(self._framing.expectation(sniffed.frame.body), now)
             else:
-                self._reply(frame)
+                dialogue.replied(sniffed.frame.body, sniffed.answers, now)
+        return frames
 
     def reset(self) -> None:
-        self._buffer.clear()
+        self._sniffer.flush()
         self._gap()
 
     def _gap(self) -> None:
-        self._open = None
         for dialogue in self._dialogues.values():
             dialogue.after_gap = True
-
-    def _request(self, frame: Frame) -> None:
-        request = self._framing.expectation(frame.body)
-        self._open = (frame.station, request) if request else None
-        dialogue = self._dialogues.get(frame.station)
-        if dialogue is None:
-            return
-        dialogue.after_gap |= bool(dialogue.unanswered) or request is None
-        dialogue.asked_at = now = self._byte_at
-        if request is not None:
-            recent = [entry for entry in dialogue.unanswered[-_MOST_UNANSWERED:] if now - entry[1] < _MEMORY_S]
-            dialogue.unanswered = [*recent, (request, now)]
-
-    def _reply(self, frame: Frame) -> None:
-        station, request = self._open or (None, None)
-        dialogue = self._dialogues.get(frame.station)
-        direct = station == frame.station and request is not None and request.fits(frame.body)
-        if direct:
-            self._open = None
-        if dialogue is None:
-            return
-        fitting = [entry for entry in dialogue.unanswered if entry[0].fits(frame.body)]
-        if not direct or request is None or not fitting or any(other.body != request.body for other, _ in fitting):
-            # It may be a late one. A device answers in order, so it settles at least the oldest request that it fits.
-            if fitting:
-                del dialogue.unanswered[: dialogue.unanswered.index(fitting[0]) + 1]
-            self._give_up_on_older(dialogue, request if direct else None)
-            return
-        last = dialogue.last
-        if (
-            last is not None
-            and last.reply == frame.body
-            and last.request != request.body
-            and request.is_answered_by(frame.body)
-        ):
-            if self._framing.expectation(last.request) != request and len(frame.body) > 5:
-                # Perhaps a second copy of the reply before. The true one can still follow.
-                dialogue.last, dialogue.unanswered = None, [fitting[-1]]
-                self._open = (frame.station, request)
-                return
-        dialogue.unanswered.clear()
-        # After a retry it may answer the first try, so its age counts from then.
-        exchange = dialogue.last = Overheard(
-            request.body, frame.body, Stamp(fitting[0][1], time.time()), dialogue.after_gap
-        )
-        dialogue.after_gap = False
-        self.exchanges += 1
-        for subscriber in dialogue.subscribers:
-            subscriber(exchange)
