@@ -1,0 +1,146 @@
+"""The daemon: starts the plant and its views, reloads them, and stops them."""
+
+import asyncio
+import contextlib
+import gc
+import resource
+import signal
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import structlog
+
+from drivers.bus.threads import in_own_thread
+from gateway import __version__, systemd
+from gateway.control.server import ControlServer
+from gateway.errors import StartError
+from gateway.history.service import History
+from gateway.opcua.server import OpcuaServer
+from gateway.plant.plant import Plant
+from gateway.settings.load import SettingsError, load
+from gateway.settings.model import Settings
+
+if TYPE_CHECKING:
+    from gateway.web.server import WebServer
+
+_STOP_S = 1.2
+
+log = structlog.get_logger()
+
+
+class Daemon:
+    def __init__(self, path: Path, settings: Settings) -> None:
+        self._path = path
+        self._settings = settings
+        self._stop = asyncio.Event()
+        self._reload = asyncio.Event()
+        self._web: WebServer | None = None
+
+    async def run(self, warnings: Sequence[str] = ()) -> None:
+        """Until SIGTERM or SIGINT. Raises `StartError`."""
+        loop = asyncio.get_running_loop()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, self._stop.set)
+        loop.add_signal_handler(signal.SIGHUP, self._reload.set)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGHUP})
+        _allow_more_files()
+        _warn_of(warnings)
+        parts = contextlib.AsyncExitStack()
+        try:
+            await self._start(parts)
+            async with asyncio.TaskGroup() as group:
+                chores = [group.create_task(self._reload_on_request()), group.create_task(self._feed_watchdog())]
+                await self._stop.wait()
+                for chore in chores:
+                    chore.cancel()
+            log.info("stopping")
+        finally:
+            systemd.notify("STOPPING=1")
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_STOP_S):
+                    await parts.aclose()
+
+    async def _start(self, parts: contextlib.AsyncExitStack) -> None:
+        settings = self._settings
+        # Start-up makes many objects that live for ever, and the collector would walk them again and again.
+        gc.disable()
+        self._plant = plant = Plant(settings)
+        self._control = ControlServer(settings, plant)
+        self._history = History(settings, plant)
+        self._opcua = OpcuaServer(settings, plant, self._history)
+        for part in (self._control, self._history, self._opcua):
+            await part.start()
+            parts.push_async_callback(part.stop)
+        parts.push_async_callback(self._stop_web)
+        await self._start_web(settings)
+        gc.freeze()
+        gc.enable()
+        plant.start()
+        parts.push_async_callback(plant.stop)
+        log.info("started", version=__version__, scales=len(plant.scales), endpoint=self._opcua.url)
+        self._report_ready()
+
+    async def _start_web(self, settings: Settings) -> None:
+        if settings.web is not None:
+            from gateway.web.server import WebServer
+
+            web = WebServer(settings.web, self._plant)
+            await web.start()
+            self._web = web
+
+    async def _stop_web(self) -> None:
+        if self._web is not None:
+            web, self._web = self._web, None
+            await web.stop()
+
+    async def _reload_on_request(self) -> None:
+        while await self._reload.wait():
+            self._reload.clear()
+            systemd.notify("RELOADING=1")
+            try:
+                settings, warnings = await in_own_thread(lambda: load(self._path))
+            except SettingsError as error:
+                for problem in error.problems:
+                    log.error("reload refused, the old settings keep running", problem=problem)
+            else:
+                _warn_of(warnings)
+                await self._apply(settings)
+            self._report_ready()
+
+    async def _apply(self, settings: Settings) -> None:
+        needs_restart = ["state_dir"] if settings.state_dir != self._settings.state_dir else []
+        settings = settings.model_copy(update={"state_dir": self._settings.state_dir})
+        needs_restart += self._opcua.apply(settings) + self._history.apply(settings)
+        await self._plant.apply(settings)
+        if settings.web != self._settings.web or self._web is None:
+            await self._stop_web()
+            try:
+                await self._start_web(settings)
+            except StartError as error:
+                log.error("the status page is off", problem=str(error))
+        self._settings = settings
+        if needs_restart:
+            log.warning("some changes need a restart to take effect", keys=needs_restart)
+        log.info("reloaded", scales=len(settings.scale))
+
+    async def _feed_watchdog(self) -> None:
+        while period_s := systemd.watchdog_period_s():
+            if self._plant.supervisor.is_alive:
+                systemd.notify("WATCHDOG=1")
+            await asyncio.sleep(period_s)
+
+    def _report_ready(self) -> None:
+        systemd.notify("READY=1", f"STATUS=Serving {len(self._plant.scales)} scale(s) at {self._opcua.url}")
+
+
+def _warn_of(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        log.warning("risky setting", problem=warning)
+
+
+def _allow_more_files() -> None:
+    """The usual limit of 1024 is less than a large plant's sockets."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with contextlib.suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 65_536)), hard))
