@@ -14,7 +14,7 @@ _MODULES = {
     "check": "check",
     "schema": "check",
     "demo": "demo",
-    "simulate": "simulate",
+    "simulate": "demo",
     "status": "status",
     "watch": "status",
     "trace": "trace",

@@ -1,0 +1,74 @@
+"""`weighgate demo` and `weighgate simulate`."""
+
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from drivers.simulation.faults import Fault
+from gateway.cli.common import fail, load_or_exit
+from gateway.errors import StartError
+
+app = typer.Typer()
+
+Seconds = Annotated[float | None, typer.Option(min=0, metavar="N", help="End after this many seconds.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="The OPC UA port. If it is taken, a free one is used.")]
+
+
+@app.command()
+def demo(seconds: Seconds = None, port: Port = 4840) -> None:
+    """Run the gateway on loopback against one simulated device of each kind, and show the weights."""
+    import uvloop
+
+    from gateway.demo import show
+    from gateway.demo.settings_text import sample_settings
+    from gateway.demo.site import Site
+
+    with tempfile.TemporaryDirectory(prefix="weighgate-") as name:
+        folder = Path(name)
+        site = Site(sample_settings(folder, show.free_port(port), show.free_port(8080)), folder, {})
+        try:
+            uvloop.run(show.until_interrupted(show.demo(site, folder / "settings.toml", seconds)))
+        except StartError as error:
+            fail(str(error))
+
+
+@app.command()
+def simulate(
+    config: Annotated[
+        Path | None,
+        typer.Option("--config", "-c", metavar="FILE", help="Simulate this file's scales. Its ports are not touched."),
+    ] = None,
+    fault: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=SHARE", help=f"Spoil a share of the transactions. Names: {', '.join(Fault)}."),
+    ] = None,
+    echo: Annotated[bool, typer.Option("--echo", help="Behave like an RS-485 adapter that hears itself.")] = False,
+    seconds: Seconds = None,
+) -> None:
+    """Run simulated devices, and write a settings file that points at them."""
+    import uvloop
+
+    from gateway.demo import show
+    from gateway.demo.settings_text import sample_settings
+    from gateway.demo.site import Site
+
+    faults = dict(map(_fault_rate, fault or ()))
+    with tempfile.TemporaryDirectory(prefix="weighgate-") as name:
+        folder = Path(name)
+        settings = (
+            load_or_exit(config) if config else sample_settings(folder, show.free_port(4840), show.free_port(8080))
+        )
+        site = Site(settings, folder, faults, echo=echo)
+        uvloop.run(show.until_interrupted(show.simulate(site, folder / "settings.toml", seconds)))
+
+
+def _fault_rate(text: str) -> tuple[Fault, float]:
+    name, _, share = text.partition("=")
+    try:
+        if 0 <= float(share) <= 1:
+            return Fault(name), float(share)
+    except ValueError:
+        pass
+    fail(f"--fault {text}: write a name and a share from 0 to 1, as in damage=0.05. Names: {', '.join(Fault)}.", 2)

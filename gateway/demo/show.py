@@ -1,0 +1,113 @@
+"""Running the simulated plant, alone or with a real daemon and a live table."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+import socket
+import sys
+import time
+from collections.abc import AsyncIterator, Coroutine
+from pathlib import Path
+from typing import Any
+
+from gateway.demo.settings_text import to_toml
+from gateway.demo.site import Site
+from gateway.errors import StartError
+
+_START_S = 60.0
+
+
+def free_port(preferred: int) -> int:
+    with socket.socket() as sock:
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            sock.bind(("127.0.0.1", preferred))
+        except OSError:
+            sock.bind(("127.0.0.1", 0))
+        return int(sock.getsockname()[1])
+
+
+async def until_interrupted(work: Coroutine[Any, Any, None]) -> None:
+    task = asyncio.create_task(work)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        asyncio.get_running_loop().add_signal_handler(number, lambda: task.cancelling() or task.cancel())
+    with contextlib.suppress(asyncio.CancelledError):
+        await task
+
+
+async def simulate(site: Site, path: Path, seconds: float | None) -> None:
+    async with site.running():
+        path.write_text(
+            f"# Written by weighgate simulate, and valid while that runs.\n{to_toml(site.settings)}", "utf-8"
+        )
+        for wire in site.settings.bus:
+            names = ", ".join(
+                f"{scale.name} ({scale.driver})" for scale in site.settings.scale if scale.bus == wire.name
+            )
+            print(f"{wire.name}: {wire.protocol} on {wire.place}: {names}")
+        print(f"\nIn another terminal:  weighgate run -c {path}\nCtrl-C ends the simulation.", flush=True)
+        await (asyncio.Event().wait() if seconds is None else asyncio.sleep(seconds))
+
+
+async def demo(site: Site, path: Path, seconds: float | None) -> None:
+    async with site.running():
+        path.write_text(to_toml(site.settings), "utf-8")
+        async with _daemon(path, site.settings.opcua.port):
+            site.began = time.monotonic()
+            assert site.settings.web is not None
+            print(f"OPC UA endpoint:  {site.settings.opcua.endpoint}  (any local client may read and operate)")
+            print(f"Status page:      http://{site.settings.web.listen}/")
+            print(f"Settings:         {path}  (try weighgate status -c with it)")
+            print("The devices are simulated. Ctrl-C ends the demo.\n", flush=True)
+            await _show_table(site, seconds)
+
+
+@contextlib.asynccontextmanager
+async def _daemon(path: Path, port: int) -> AsyncIterator[None]:
+    log = path.with_name("daemon.log")
+    with log.open("wb") as output:
+        command = (sys.executable, "-P", "-m", "gateway", "run", "-c", str(path))
+        process = await asyncio.create_subprocess_exec(*command, stdout=output, stderr=output)
+    try:
+        give_up = time.monotonic() + _START_S
+        while not _is_listening(port):
+            if process.returncode is not None or time.monotonic() > give_up:
+                raise StartError(f"The demo's daemon did not start:\n{log.read_text(errors='replace')}")
+            await asyncio.sleep(0.05)
+        yield
+    except OSError as error:
+        raise StartError(f"The demo lost its daemon ({error}):\n{log.read_text(errors='replace')}") from None
+    finally:
+        if process.returncode is None:
+            process.terminate()
+            await process.wait()
+
+
+def _is_listening(port: int) -> bool:
+    with socket.socket() as sock:
+        return sock.connect_ex(("127.0.0.1", port)) == 0
+
+
+async def _show_table(site: Site, seconds: float | None) -> None:
+    from asyncua import Client
+    from rich.console import Console
+    from rich.live import Live
+
+    from gateway.cli.table import scale_table
+    from gateway.demo.viewer import read_rows
+
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL)
+    console = Console()
+    if not console.is_terminal:
+        console.width = max(console.width, 120)
+    async with Client(site.settings.opcua.endpoint, timeout=10) as client:
+        began = time.monotonic()
+        with Live(console=console, auto_refresh=False) if console.is_terminal else contextlib.nullcontext() as live:
+            while seconds is None or time.monotonic() - began < seconds:
+                await asyncio.sleep(0.2 if live else 1)
+                table = scale_table(await read_rows(client, site.settings.scale))
+                if live:
+                    live.update(table, refresh=True)
+                else:
+                    console.print(table)
