@@ -1,0 +1,1 @@
+"""The socket through which commands look at and service the running daemon."""

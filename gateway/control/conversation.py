@@ -1,0 +1,70 @@
+"""The daemon's end of one client's connection."""
+
+import asyncio
+import json
+
+from drivers.items import Role
+from gateway.control.protocol import Message, encode
+from gateway.plant.orders import Caller
+
+_BEHIND_BYTES = 64_000
+_STUCK_BYTES = 1_000_000
+_LINGER_S = 10.0
+
+
+class Conversation:
+    """Sending never waits and never fails, so work goes on to its end whatever becomes of the client."""
+
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, user: str) -> None:
+        self.caller = Caller(user, Role.ENGINEER, "terminal")
+        self._reader = reader
+        self._writer = writer
+        self._inbox: asyncio.Queue[Message | None] = asyncio.Queue()
+        self._listening = asyncio.create_task(self._listen())
+
+    @property
+    def is_gone(self) -> bool:
+        """It has hung up, or said that it will answer no more."""
+        return self._listening.done()
+
+    @property
+    def is_behind(self) -> bool:
+        return not self._writer.is_closing() and self._writer.transport.get_write_buffer_size() > _BEHIND_BYTES
+
+    def send(self, **message: object) -> None:
+        if self._writer.is_closing():
+            return
+        if self._writer.transport.get_write_buffer_size() > _STUCK_BYTES:
+            self._writer.transport.abort()
+        else:
+            self._writer.write(encode(message))
+
+    async def receive(self, within_s: float) -> Message | None:
+        """None if the client has gone, or takes too long."""
+        try:
+            async with asyncio.timeout(within_s):
+                return None if self.is_gone and self._inbox.empty() else await self._inbox.get()
+        except TimeoutError:
+            return None
+
+    async def close(self) -> None:
+        self._listening.cancel()
+        self._writer.close()
+        try:
+            async with asyncio.timeout(_LINGER_S):
+                await self._writer.wait_closed()
+        except OSError:
+            self.abort()
+
+    def abort(self) -> None:
+        self._writer.transport.abort()
+
+    async def _listen(self) -> None:
+        try:
+            # A client says one thing and waits. One that says more is not following the protocol.
+            while isinstance(message := json.loads(await self._reader.readline()), dict) and self._inbox.empty():
+                self._inbox.put_nowait(message)
+        except (ValueError, RecursionError, OSError):
+            pass
+        finally:
+            self._inbox.put_nowait(None)

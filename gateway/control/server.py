@@ -1,0 +1,137 @@
+"""The control socket in state_dir, and the lock that keeps a second daemon out of that folder."""
+
+import asyncio
+import contextlib
+import fcntl
+import os
+import pwd
+import socket
+import struct
+from collections.abc import Awaitable, Callable
+
+import structlog
+
+from gateway import __version__
+from gateway.control.conversation import Conversation
+from gateway.control.protocol import LONGEST_REQUEST, SOCKET_NAME, VERSION, ControlError, Message, socket_address
+from gateway.errors import StartError
+from gateway.plant.plant import Plant
+from gateway.settings.model import Settings
+
+_MOST_CLIENTS = 32
+_REQUEST_S = 10.0
+_STOP_S = 0.2
+
+Handler = Callable[[Conversation, Message], Awaitable[object]]
+
+log = structlog.get_logger()
+
+
+class ControlServer:
+    def __init__(self, settings: Settings, plant: Plant) -> None:
+        self._state_dir = settings.state_dir
+        self._folder: int | None = None
+        self._server: asyncio.Server | None = None
+        self._clients: dict[asyncio.Task[None], Conversation] = {}
+        self._handlers: dict[str, Handler] = {}
+
+    async def start(self) -> None:
+        self._folder = self._lock_folder()
+        listener = socket.socket(socket.AF_UNIX)
+        try:
+            self._remove_socket()
+            listener.bind(socket_address(self._folder))
+            os.chmod(SOCKET_NAME, 0o600, dir_fd=self._folder)
+        except OSError as error:
+            # A full or read-only disk must not stop the weights.
+            listener.close()
+            log.error(
+                "status, trace, calibrate and backup are off: there can be no socket in state_dir",
+                state_dir=str(self._state_dir),
+                cause=error.strerror,
+            )
+        else:
+            self._server = await asyncio.start_unix_server(self._accept, sock=listener, limit=LONGEST_REQUEST)
+
+    async def stop(self) -> None:
+        if self._server is not None:
+            self._server.close()
+            self._server = None
+            self._remove_socket()
+        if clients := dict(self._clients):
+            for task in clients:
+                task.cancel()
+            await asyncio.wait(clients, timeout=_STOP_S)
+            for conversation in clients.values():
+                conversation.abort()
+        if self._folder is not None:
+            os.close(self._folder)
+            self._folder = None
+
+    def _lock_folder(self) -> int:
+        """The kernel drops the lock with the process, so none is left after a crash."""
+        try:
+            self._state_dir.mkdir(mode=0o750, parents=True, exist_ok=True)
+            folder = os.open(self._state_dir, os.O_RDONLY | os.O_DIRECTORY)
+        except OSError as error:
+            raise StartError(
+                f"The state folder {self._state_dir} cannot be used ({error.strerror}): "
+                f"set state_dir to a folder that the user {_user_name(os.geteuid())} may write to."
+            ) from None
+        try:
+            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(folder)
+            raise StartError(
+                f"Another weighgate is already running with the state folder {self._state_dir}: "
+                "stop it first, or give this one its own state_dir."
+            ) from None
+        except OSError as error:
+            log.warning("state_dir cannot be locked against a second daemon", cause=error.strerror)
+        return folder
+
+    def _remove_socket(self) -> None:
+        with contextlib.suppress(OSError):
+            os.unlink(SOCKET_NAME, dir_fd=self._folder)
+
+    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        credentials = writer.get_extra_info("socket").getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12)
+        _, uid, _ = struct.unpack("iII", credentials)
+        conversation = Conversation(reader, writer, _user_name(uid))
+        task = asyncio.create_task(self._serve(conversation, uid), name="control client")
+        self._clients[task] = conversation
+        task.add_done_callback(self._clients.pop)
+
+    async def _serve(self, conversation: Conversation, uid: int) -> None:
+        try:
+            conversation.send(result=await self._answer(conversation, uid))
+        except ControlError as error:
+            conversation.send(error=str(error))
+        except Exception:
+            log.exception("a command from a terminal failed", user=conversation.caller.user)
+            conversation.send(error="The gateway failed over this command: see its log.")
+        finally:
+            await conversation.close()
+
+    async def _answer(self, conversation: Conversation, uid: int) -> object:
+        if uid not in (0, os.geteuid()):
+            raise ControlError("Only root and the gateway's own user may do this: put sudo before the command.")
+        if len(self._clients) > _MOST_CLIENTS:
+            raise ControlError(f"{_MOST_CLIENTS} terminals are connected to the gateway already: close some of them.")
+        request = await conversation.receive(_REQUEST_S)
+        if request is None:
+            raise ControlError("No request was understood.")
+        handler = self._handlers.get(str(request.get("command")))
+        if request.get("version") != VERSION or handler is None:
+            raise ControlError(
+                f"The running gateway is version {__version__}, and does not understand this command: "
+                "restart it if it has been upgraded."
+            )
+        return await handler(conversation, request)
+
+
+def _user_name(uid: int) -> str:
+    try:
+        return pwd.getpwuid(uid).pw_name
+    except KeyError:
+        return f"uid {uid}"
