@@ -33,6 +33,7 @@ class Status(StrEnum):
     TIMEOUT = "BadTimeout"
     ACCESS_DENIED = "BadUserAccessDenied"
     TOO_MANY = "BadTooManyOperations"
+    NOT_STORED = "BadResourceUnavailable"
 
 
 class Outcome(NamedTuple):

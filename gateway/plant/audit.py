@@ -6,12 +6,16 @@ import queue
 import threading
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import structlog
 
 from drivers.commands import Outcome, Status
 from drivers.reading import Reading
-from gateway.plant.orders import Order
+from gateway.plant.orders import Caller, Order
+
+if TYPE_CHECKING:
+    from gateway.plant.scale import Scale
 
 FORMAT = 1
 _FILE_BYTES = 5_000_000
@@ -38,20 +42,27 @@ class Audit:
 
     def record(self, order: Order, outcome: Outcome) -> None:
         given = zip(order.fields, order.given, strict=False)
+        arguments = ["(secret)" if field.secret else str(value) for field, value in given]
+        self.note(order.scale, order.name, arguments, order.caller, order.before, outcome)
+
+    def note(
+        self, scale: "Scale", command: str, arguments: list[str], caller: Caller, before: Reading, outcome: Outcome
+    ) -> None:
+        """Also for what is done at a scale without its device, such as registering a weight."""
         entry = {
-            "user": order.caller.user,
-            "role": order.caller.role.name.lower(),
-            "from": order.caller.peer,
-            "scale": order.scale.name,
-            "command": order.name,
-            "arguments": ["(secret)" if field.secret else str(value)[:_LONGEST_VALUE] for field, value in given],
+            "user": caller.user,
+            "role": caller.role.name.lower(),
+            "from": caller.peer,
+            "scale": scale.name,
+            "command": command,
+            "arguments": [argument[:_LONGEST_VALUE] for argument in arguments],
             "outcome": outcome.status.value,
             "detail": outcome.detail,
         }
         log.info("command ended", **entry)
         when = datetime.now(UTC).isoformat(timespec="milliseconds")
-        weights = {"before": _weights(order.before), "after": _weights(order.scale.reading)}
-        line = json.dumps({"format": FORMAT, "time": when, **entry, "unit": order.scale.settings.unit, **weights})
+        weights = {"before": _weights(before), "after": _weights(scale.reading)}
+        line = json.dumps({"format": FORMAT, "time": when, **entry, "unit": scale.settings.unit, **weights})
         # Anyone can be refused, as often as they like. That must not push real commands out of the trail.
         name = "denied" if outcome.status is Status.ACCESS_DENIED else "commands"
         if self._lines.qsize() < self._lines.maxsize // (2 if name == "denied" else 1):

@@ -31,7 +31,7 @@ class Plant:
         self.buses: dict[str, Bus] = {}
         self.devices: dict[Hashable, Device] = {}
         self.supervisor = Supervisor(self.scales, self.devices)
-        self._audit = Audit(settings.state_dir / "audit")
+        self.audit = Audit(settings.state_dir / "audit")
         self._budgets: dict[str, BusBudget] = {}
         self._unstarted = self._build(settings, plan_devices(settings.bus, settings.scale))
 
@@ -47,7 +47,7 @@ class Plant:
     async def stop(self) -> None:
         await asyncio.gather(self.supervisor.stop(), *(device.stop() for device in self.devices.values()))
         await asyncio.gather(*(bus.stop() for bus in self.buses.values()))
-        self._audit.close()
+        self.audit.close()
 
     async def apply(self, settings: Settings) -> None:
         """Touch only what differs. One call at a time."""
@@ -94,7 +94,7 @@ class Plant:
     def _scale_for(self, settings: ScaleSettings, plan: DevicePlan) -> Scale:
         scale = self.scales.get(settings.name)
         if scale is None:
-            scale = self.scales[settings.name] = Scale(settings, plan, self.observers, self._audit)
+            scale = self.scales[settings.name] = Scale(settings, plan, self.observers, self.audit)
             event = "scale_added"
         elif scale.settings == settings and scale.plan.wire == plan.wire and scale.catalog is plan.catalog(settings):
             scale.plan = plan

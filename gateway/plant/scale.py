@@ -127,13 +127,17 @@ class Scale:
         self._pending -= 1
         self._audit.record(order, outcome)
         # Someone without the right must not disturb what an operator's screen is waiting for.
-        if outcome.status is not Status.ACCESS_DENIED:
-            self._note = "" if outcome.status is Status.GOOD else f"{order.name}: {outcome.detail}"
-            if isinstance(order.target, Command):
-                self.last_result, self.count = outcome.status.value, self.count + 1
-            self._observers.tell("commands_changed", self)
+        if outcome.status is not Status.ACCESS_DENIED and isinstance(order.target, Command):
+            self.last_result, self.count = outcome.status.value, self.count + 1
+        self.explain(order.name, outcome)
         if not order.outcome.done():
             order.outcome.set_result(outcome)
+
+    def explain(self, command: str, outcome: Outcome) -> None:
+        """Shows in `detail` why a command failed."""
+        if outcome.status is not Status.ACCESS_DENIED:
+            self._note = "" if outcome.status is Status.GOOD else f"{command}: {outcome.detail}"
+            self._observers.tell("commands_changed", self)
 
     async def next_reading(self) -> Reading:
         """The next one to be published, changed or not. A scale that stays offline may publish none."""

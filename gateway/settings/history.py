@@ -1,5 +1,7 @@
 """The `[history]` table."""
 
+from pydantic import Field
+
 from drivers.options import Table
 
 
@@ -7,4 +9,14 @@ class HistorySettings(Table):
     """The trend and the registered weights that are kept under state_dir."""
 
     enabled: bool = True
-    """Keep a trend of the weights and states."""
+    """Keep a trend of the weights and states. Registered weights are kept either way."""
+    min_interval_ms: int = Field(1000, ge=0, le=60_000)
+    """The least time between trend points of a moving weight. 0 keeps every change."""
+    keep_days: int = Field(30, ge=1, le=36_500)
+    """Older trend points are deleted."""
+    max_mb: int = Field(500, ge=1, le=1_000_000)
+    """Above this size, the oldest trend points are deleted."""
+    registered_keep_days: int = Field(3650, ge=1, le=36_500)
+    """Older registered weights are deleted."""
+    registered_max_mb: int = Field(200, ge=1, le=1_000_000)
+    """Above this size, the oldest registered weights are deleted."""

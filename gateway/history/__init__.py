@@ -1,0 +1,1 @@
+"""The trend and the registered weights, kept in SQLite."""
