@@ -1,0 +1,1 @@
+"""The Tenso-M TV-011 weighing and dosing controller."""
