@@ -179,7 +179,7 @@ class Bus:
             if frame.body.startswith(current.request.refusals):
                 error = self.framing.refusal(frame.body)
                 if isinstance(error, Refused):
-                    error.certain = certain
+                    error.certain &= certain
                 current.end(error)
                 return
         if owed and peer is not None:
