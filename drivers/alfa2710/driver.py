@@ -1,0 +1,102 @@
+"""The Alfa 2710 driver."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+
+from drivers.alfa2710 import weighing
+from drivers.alfa2710.options import Alfa2710Options
+from drivers.alfa2710.port import Port
+from drivers.alfa2710.sources import Passive, Selected, Watched, Window
+from drivers.bus.bus import Bus
+from drivers.bus.frames import Overheard
+from drivers.commands import Command, Operation
+from drivers.driver import Driver, Setup
+from drivers.image import Image
+from drivers.reading import Reading
+
+_COMMANDS = frozenset({Command.TARE, Command.CLEAR_TARE, Command.PRESET_TARE, Command.ZERO, Command.UNLATCH})
+
+
+def _may_write(setup: Setup[Alfa2710Options]) -> bool:
+    return setup.options.frame == "pgm" and not setup.read_only
+
+
+class Alfa2710(Driver[Alfa2710Options]):
+    title = "Alfa 2710"
+    protocols = ("modbus-rtu", "modbus-tcp", "modbus-ascii")
+    options_type = Alfa2710Options
+
+    def __init__(self, bus: Bus, setup: Setup[Alfa2710Options]) -> None:
+        super().__init__(bus, setup)
+        options = setup.options
+        self._words = options.in_words
+        self._image = Image(bus, self.station(setup), options, self._words)
+        self.link = self._image.link
+        self._port = Port(self._image, None if options.byte_order == "auto" else options.byte_order)
+        self._readings: dict[int, Reading] = {}
+        self._source: Selected | Passive
+        if _may_write(setup):
+            self._source = Selected(setup.channels)
+            self.poll_bytes = 124  # With a tare: two selections and two reads.
+        else:
+            self._source = (Window if options.frame == "fixed" else Watched)(setup.channels, options)
+            self.poll_bytes = 13 + 2 * self._words
+
+    @classmethod
+    def problems(cls, setup: Setup[Alfa2710Options]) -> Mapping[str, str]:
+        options, problems = setup.options, dict(super().problems(setup))
+        if options.frame == "pgm" and setup.read_only and options.byte_order == "auto":
+            problems["byte_order"] = (
+                'byte_order cannot be found out without writing: add the device\'s, most likely byte_order = "word"'
+            )
+        if options.in_register + options.in_words > 0x10000:
+            problems["in_register"] = f"in_register is too high for an image of {options.in_words} words: lower it"
+        if _may_write(setup) and options.out_register + options.in_words > 0x10000:
+            problems["out_register"] = "out_register is too high for an image of 8 words: lower it"
+        if options.frame == "fixed":
+            status, weight, tare = options.fixed_status_offset, options.fixed_weight_offset, options.fixed_tare_offset
+            if len({status, status + 1, *range(weight, weight + 6), *range(tare, tare + 6)}) < 14:
+                problems["fixed_weight_offset"] = "the offsets overlap: leave 2 words for status, 6 for weight and tare"
+            if options.fixed_weight_entry == options.fixed_tare_entry:
+                problems["fixed_tare_entry"] = "weight and tare are two entries of the list: give each its own number"
+        else:
+            for key in sorted(key for key in options.model_fields_set if key.startswith("fixed_")):
+                if getattr(options, key) != Alfa2710Options.model_fields[key].default:
+                    problems[key] = f'{key} is for the fixed frame only: remove it, or add frame = "fixed"'
+        return problems
+
+    @classmethod
+    def commands(cls, setup: Setup[Alfa2710Options]) -> frozenset[Command]:
+        if setup.options.frame == "fixed":
+            return frozenset()
+        return _COMMANDS - {Command.ZERO} if setup.options.zero_command == "off" else _COMMANDS
+
+    async def poll(self) -> Mapping[int, Reading]:
+        await self._image.read_heartbeat()
+        source = self._source
+        if isinstance(source, Selected):
+            readings = await source.poll(self._port, self.link)
+            self._readings.update(readings)
+        else:
+            readings = source.take(await self._image.read(0, self._words), source.channels, self.link.at)
+        return self._image.vouch(readings)
+
+    def forget(self) -> None:
+        self._port.forget()
+        self._source.forget()
+
+    def overhear(self, exchange: Overheard) -> Mapping[int, Reading]:
+        assert isinstance(self._source, Passive)
+        if exchange.after_gap:
+            self.forget()
+        return self._image.vouch(self._source.overhear(self._image.overhear_input(exchange), exchange.at))
+
+    def command(self, channel: int, command: Command, value: Decimal | None, reading: Reading) -> Operation:
+        def latest() -> Reading:
+            return self._readings.get(channel, reading)
+
+        paired = self.setup.options.zero_command == "paired"
+        return weighing.operation(self._port, self.tick, channel, command, value, latest, paired_zero=paired)
+
+
+DRIVER = Alfa2710

@@ -1,0 +1,55 @@
+"""The 2710's own keys."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from drivers.image import ByteOrder, ImageOptions
+
+Offset = Annotated[int, Field(ge=0, le=62)]
+Entry = Annotated[int, Field(ge=0, le=7)]
+
+
+class Alfa2710Options(ImageOptions):
+    per_scale = frozenset({"channel"})
+
+    channel: int = Field(1, ge=1, le=2)
+    """Which of the two weighing channels this scale is."""
+    frame: Literal["pgm", "fixed"] = "pgm"
+    """What the port carries: the programmable frame, or the fixed window on shared memory, which has no commands."""
+    byte_order: Literal["auto", ByteOrder] = "auto"
+    """The float 1355 is 44A9 6000 with none, 6000 44A9 with word (the manual's order), A944 0060 with byte and
+    0060 A944 with double. auto asks the device, which takes a write; for the fixed frame it means word."""
+    words_in_place: bool = False
+    """With byte_order none or byte: only 32-bit numbers are turned round, and 16-bit fields keep the manual's places.
+    It is found out wherever the gateway may write."""
+    zero_command: Literal["paired", "shared", "off"] = "paired"
+    """How to zero. paired sends 0x0D for channel 1 and 0x0E for channel 2, and shared sends 0x0D for both."""
+    offmod_bit: Literal["absolute", "hysteresis"] = "absolute"
+    """What a set OFFMOD bit means for a setpoint's off level. The manual says both."""
+    read_alarm_bits: bool = False
+    """Read the single alarm bits in the background. That clears the new-alarm bit, which a PLC may rely on."""
+    fixed_weight: Literal["gross", "net"] = "gross"
+    """Which weight the fixed frame's list reads."""
+    fixed_format: Literal["integer", "float", "unsigned", "bcd"] = "integer"
+    """The number format in which the list reads weight and tare."""
+    fixed_status_offset: Offset = 0
+    """Words from in_register to the list's status double word."""
+    fixed_weight_offset: Offset = 2
+    """Words from in_register to the weight's three double words."""
+    fixed_tare_offset: Offset = 8
+    """Words from in_register to the tare's three double words."""
+    fixed_weight_entry: Entry = 0
+    """Which entry of the list reads the weight."""
+    fixed_tare_entry: Entry = 1
+    """Which entry of the list reads the tare."""
+
+    @property
+    def channel_number(self) -> int:
+        return self.channel
+
+    @property
+    def in_words(self) -> int:
+        if self.frame == "pgm":
+            return 8
+        return max(self.fixed_status_offset + 2, self.fixed_weight_offset + 6, self.fixed_tare_offset + 6)
