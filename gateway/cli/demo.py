@@ -1,5 +1,6 @@
 """`weighgate demo` and `weighgate simulate`."""
 
+import re
 import tempfile
 from pathlib import Path
 from typing import Annotated
@@ -66,9 +67,6 @@ def simulate(
 
 def _fault_rate(text: str) -> tuple[Fault, float]:
     name, _, share = text.partition("=")
-    try:
-        if 0 <= float(share) <= 1:
-            return Fault(name), float(share)
-    except ValueError:
-        pass
-    fail(f"--fault {text}: write a name and a share from 0 to 1, as in damage=0.05. Names: {', '.join(Fault)}.", 2)
+    if name not in tuple(Fault) or not re.fullmatch(r"0?\.\d+|0|1|1\.0", share):
+        fail(f"--fault {text}: write a name and a share from 0 to 1, as in damage=0.05. Names: {', '.join(Fault)}.", 2)
+    return Fault(name), float(share)
