@@ -126,3 +126,11 @@ class Rig:
         for line in self.lines:
             await line.port.unplug()
             line.close()
+
+
+async def add_sample(rig, driver, name="Scale", *, bus=None, **keys):
+    """One device of a kind, on a line of its own, with the keys under which it shows all that it can."""
+    simulator = simulator_type(driver)
+    line = await rig.line(**{"protocol": simulator.sample_protocol, **(bus or {})})
+    device = line.add(driver, {"name": name, **simulator.sample_keys, **keys})
+    return line, device, next(iter(device.platforms.values()))

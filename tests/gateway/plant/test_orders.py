@@ -1,0 +1,158 @@
+import asyncio
+import json
+from decimal import Decimal
+
+import pytest
+
+from drivers.commands import Command, Status
+from drivers.items import Role
+from drivers.simulation.faults import Fault
+from gateway.plant import audit
+from gateway.plant.device import MOST_ORDERS
+from gateway.plant.orders import Caller
+from tests.support.rig import ENGINEER, until
+
+VIEWER = Caller("anonymous", Role.VIEWER, "127.0.0.1:5")
+
+
+def is_key(frame):
+    return frame.body[0] == 6
+
+
+async def tare(it):
+    return (await it.scale.submit(Command.TARE, (), ENGINEER)).status
+
+
+def keys_sent(it):
+    return sum(map(is_key, it.line.requests))
+
+
+async def test_it_waits_for_stability_while_polling_goes_on(silo):
+    it = await silo()
+    it.platform.moving = True
+    outcome = it.scale.submit(Command.TARE, (), ENGINEER)
+    it.platform.load = Decimal(40)
+    await until(lambda: it.scale.reading.gross == 40)
+    assert (it.scale.busy, keys_sent(it)) == (True, 0)
+    it.platform.moving = False
+    assert (await outcome).status is Status.GOOD
+    assert (it.scale.reading.tare, it.scale.busy, it.scale.last_result, it.scale.count) == (40, False, "Good", 1)
+
+
+async def test_a_slow_poll_period_does_not_let_an_old_stable_flag_through(silo):
+    it = await silo(poll_ms=60_000, command_timeout_ms=300)
+    it.platform.moving = True
+    assert (await tare(it), keys_sent(it)) == (Status.INVALID_STATE, 0)
+
+
+async def test_an_echo_without_effect_is_not_good(silo):
+    it = await silo()
+    it.platform.locked = True
+    assert (await tare(it), keys_sent(it)) == (Status.INVALID_STATE, 1)
+    assert "no effect" in it.scale.detail
+
+
+@pytest.mark.parametrize(
+    ("fault", "status", "sent", "ran"),
+    [
+        (Fault.BUSY, Status.GOOD, 2, 1),
+        (Fault.DEFERRED, Status.GOOD, 1, 1),
+        (Fault.DAMAGE, Status.GOOD, 1, 1),
+        (Fault.LATE_REQUEST, Status.GOOD, 1, 1),
+        (Fault.DROP_REQUEST, Status.INVALID_STATE, 1, 0),
+    ],
+)
+async def test_only_busy_allows_sending_again(silo, fault, status, sent, ran):
+    it = await silo(bus={"timeout_ms": 400})
+    it.line.faults.plan(fault, is_key)
+    assert (await tare(it), keys_sent(it), len(it.platform.ledger)) == (status, sent, ran)
+
+
+async def test_a_device_that_dies_with_the_command_is_a_timeout(silo):
+    it = await silo(bus={"timeout_ms": 100})
+    it.device.write = lambda *_: setattr(it.device, "powered", False)
+    assert (await tare(it), keys_sent(it)) == (Status.TIMEOUT, 1)
+
+
+async def test_a_lost_command_is_not_good_just_because_nothing_needed_changing(silo):
+    it = await silo(bus={"timeout_ms": 200})
+    it.line.faults.plan(Fault.DROP_REQUEST, is_key)
+    assert (await it.scale.submit(Command.CLEAR_TARE, (), ENGINEER)).status is Status.TIMEOUT
+    assert (await it.scale.submit(Command.CLEAR_TARE, (), ENGINEER)).status is Status.GOOD
+
+
+async def test_print_is_uncertain(silo):
+    it = await silo()
+    assert (await it.scale.submit(Command.PRINT, (), ENGINEER)).status is Status.UNCERTAIN
+
+
+@pytest.mark.parametrize("value", [-1.0, float("nan"), float("inf"), 1e30, 1.25, 501.0, "5"])
+async def test_a_preset_tare_out_of_range_sends_nothing(silo, value):
+    it = await silo(capacity=500)
+    assert (await it.scale.submit(Command.PRESET_TARE, (value,), ENGINEER)).status is Status.OUT_OF_RANGE
+    assert all(frame.body[0] == 3 for frame in it.line.requests)
+
+
+async def test_commands_run_in_order_and_outlive_their_callers(silo):
+    it = await silo()
+    it.scale.submit(Command.TARE, (), ENGINEER).cancel()
+    await it.scale.submit(Command.CLEAR_TARE, (), ENGINEER)
+    assert list(it.platform.ledger) == [Command.TARE, Command.CLEAR_TARE]
+
+
+async def test_the_queue_is_bounded_and_nothing_in_it_fires_late(silo):
+    it = await silo(command_timeout_ms=300)
+    it.platform.moving = True
+    outcomes = await asyncio.gather(*(it.scale.submit(Command.TARE, (), ENGINEER) for _ in range(MOST_ORDERS + 1)))
+    assert [outcome.status for outcome in outcomes] == [Status.INVALID_STATE] * MOST_ORDERS + [Status.TOO_MANY]
+    it.platform.moving = False
+    await until(lambda: it.scale.reading.stable)
+    assert (keys_sent(it), it.scale.count) == (0, MOST_ORDERS + 1)
+
+
+async def test_stopping_ends_waiting_commands_unsent(rig, silo):
+    it = await silo()
+    it.platform.moving = True
+    outcomes = [it.scale.submit(Command.TARE, (), ENGINEER) for _ in range(2)]
+    await until(lambda: it.scale.reading.stable is False)
+    await rig.plant.stop()
+    assert [(await outcome).status for outcome in outcomes] == [Status.NO_COMMUNICATION] * 2
+
+
+def trail(rig, name):
+    path = rig.folder / "state" / "audit" / name
+    return [json.loads(line) for line in path.read_text().splitlines() if line.endswith("}")]
+
+
+async def test_the_audit_trail_has_every_command_across_restarts(rig, silo):
+    it = await silo()
+    await tare(it)
+    assert (await it.scale.submit(Command.ZERO, (), VIEWER)).status is Status.ACCESS_DENIED
+    assert it.scale.count == 1
+    path = rig.folder / "state" / "audit" / "commands.jsonl"
+    await until(lambda: path.exists() and path.read_text())
+    path.write_text(path.read_text() + '{"cut short by a power fail')
+    await (await rig.start()).scales["Silo"].submit(Command.ZERO, (), ENGINEER)
+    await until(lambda: "Zero" in path.read_text())
+    first, second = trail(rig, "commands.jsonl")
+    assert (first["format"], first["user"], first["from"], first["command"]) == (1, "tester", "127.0.0.1", "Tare")
+    assert (first["before"]["net"], first["after"]["net"], first["outcome"]) == ("25.1", "0.0", "Good")
+    assert second["outcome"] == "BadNoCommunication"
+    assert [entry["outcome"] for entry in trail(rig, "denied.jsonl")] == ["BadUserAccessDenied"]
+
+
+async def test_a_full_audit_file_is_kept_under_another_name(rig, silo, monkeypatch):
+    monkeypatch.setattr(audit, "_FILE_BYTES", 10)
+    it = await silo()
+    folder = rig.folder / "state" / "audit"
+    await tare(it)
+    await until(lambda: (folder / "commands.jsonl").exists() and trail(rig, "commands.jsonl"))
+    await it.scale.submit(Command.CLEAR_TARE, (), ENGINEER)
+    await until((folder / "commands.1.jsonl").exists)
+    assert trail(rig, "commands.1.jsonl")[0]["command"] == "Tare"
+
+
+async def test_commands_work_when_the_trail_cannot_be_written(rig, silo):
+    (rig.folder / "state").mkdir()
+    (rig.folder / "state" / "audit").write_text("in the way")
+    assert await tare(await silo()) is Status.GOOD
