@@ -1,6 +1,7 @@
 """Who may come in, and in which role."""
 
 import asyncio
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -36,6 +37,7 @@ class Access:
     def __init__(self, settings: OpcuaSettings, trust_list: TrustList) -> None:
         self._trust_list = trust_list
         self._trusted: frozenset[bytes] = frozenset()
+        self._reading = threading.Lock()  # An older look at the folder must not replace a newer one.
         self._throttle = Throttle()
         self._hashers = ThreadPoolExecutor(_HASHING_THREADS, "passwords")
         self.apply(settings)
@@ -51,7 +53,7 @@ class Access:
 
     def read_trust_list(self) -> None:
         """Keeps the list that it has if the folder cannot be read just now."""
-        with suppress(CertificateError):
+        with self._reading, suppress(CertificateError):
             self._trusted = frozenset(file.der for file in self._trust_list.trusted())
 
     def role_of(self, login: Login) -> Role | None:

@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 from argon2 import PasswordHasher
 from asyncua import Client, ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
+from asyncua.ua.ua_binary import struct_from_binary
 
 from gateway.certificates.folder import CertificateFolder
 from gateway.certificates.identity import make_identity
@@ -147,3 +148,9 @@ async def bare_stack(state_dir, **keys):
     finally:
         await stack.stop()
         access.close()
+
+
+async def ask(client, request):
+    """Sends any request as it is, and returns its response."""
+    data = await client.uaclient.protocol.send_request(request)
+    return struct_from_binary(getattr(ua, type(request).__name__.replace("Request", "Response")), data)

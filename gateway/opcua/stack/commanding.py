@@ -1,6 +1,7 @@
 """Writing values and calling methods. The operations of one request start in order, and run side by side."""
 
 import asyncio
+from itertools import chain, repeat
 
 import structlog
 from asyncua import ua
@@ -59,7 +60,7 @@ async def _call(space: Space, caller: Caller, wanted: ua.CallMethodRequest) -> u
         if len(values) < len(given):
             return ua.CallMethodResult(status_code(Status.BadInvalidArgument), verdicts)
         status, outputs = await method.handler(caller, values)
-        pairs = () if status & BAD else zip(outputs, method.outputs, strict=True)
+        pairs = () if status & BAD else zip(chain(outputs, repeat(None)), method.outputs, strict=False)
         variants = [ua.Variant() if value is None else ua.Variant(value, argument.kind) for value, argument in pairs]
         return ua.CallMethodResult(status_code(status), OutputArguments=variants)
     except Exception as error:

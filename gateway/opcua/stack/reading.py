@@ -91,18 +91,26 @@ def check_encoding(wanted: ua.ReadValueId) -> None:
 
 
 async def read(request: Request, message: ua.ReadRequest) -> Encoded:
-    role, space = request.session.role, request.stack.space
+    role, space, wanted = request.session.role, request.stack.space, message.Parameters.NodesToRead
 
-    def read_one(wanted: ua.ReadValueId) -> bytes:
-        (value, status, source_time, _), kind = read_attribute(
-            find_node(space, wanted.NodeId), wanted.AttributeId, role
-        )
-        check_encoding(wanted)
-        if wanted.IndexRange and value is not None:
-            value = _part(value, wanted.IndexRange)
+    def look_up(one: ua.ReadValueId) -> Variable | bytes:
+        node = find_node(space, one.NodeId)
+        check_encoding(one)
+        if one.AttributeId == Attribute.Value and isinstance(node, Variable) and not one.IndexRange:
+            return node
+        (value, status, source_time, _), kind = read_attribute(node, one.AttributeId, role)
+        if one.IndexRange and value is not None:
+            value = _part(value, one.IndexRange)
         return encode_sample((value, status, source_time, time()), kind)
 
-    values = await each(message.Parameters.NodesToRead, read_one, encode_status)
+    def encode(one: tuple[Sample, Kind] | bytes) -> bytes:
+        return one if isinstance(one, bytes) else encode_sample((*one[0][:3], now), one[1])
+
+    found = await each(wanted, look_up, encode_status)
+    # All values are taken in one go, without the pauses of `each`, so that gross, net and tare belong together.
+    taken = [one if isinstance(one, bytes) else (one.read(), one.kind) for one in found]
+    now = time()
+    values = await each(taken, encode, encode_status)
     return Encoded(Ids.ReadResponse_Encoding_DefaultBinary, encode_array(values) + NO_DIAGNOSTICS)
 
 

@@ -72,7 +72,11 @@ class Space:
             neighbour.links = [link for link in neighbour.links if link.target not in doomed]
         for node in doomed:
             del self._nodes[node.id]
-            if isinstance(node, Variable) and node.watchers:
+            if not isinstance(node, Variable):
+                continue
+            # A long Read may have found it already.
+            node.sample = (None, Status.BadWaitingForInitialData, *node.sample[2:])
+            if node.watchers:
                 self._orphans.setdefault(node.id, set()).update(node.watchers)
                 self._computed.discard(node)
                 node.watchers = ()

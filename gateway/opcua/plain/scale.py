@@ -1,0 +1,93 @@
+"""One scale's nodes. Those of its reading are made at once, all others when a client first looks for them."""
+
+from collections.abc import Iterable
+
+from gateway.opcua.plain.building import add_tag
+from gateway.opcua.plain.commands import CommandNodes
+from gateway.opcua.plain.device import DeviceNodes
+from gateway.opcua.plain.tags import FLAGS, HEALTH, STATS, WEIGHTS
+from gateway.opcua.quality import WEIGHT_STATUS
+from gateway.opcua.stack.nodes import Ids, Node
+from gateway.opcua.stack.space import tag_id
+from gateway.opcua.stack.values import BAD, GOOD, Status
+from gateway.plant.scale import Scale
+
+_NOT_REPORTED = Status.BadNotSupported
+
+
+class ScaleNodes:
+    def __init__(self, scale: Scale, folder: Node) -> None:
+        self._scale = scale
+        self._folder = folder
+        self._commands = CommandNodes(scale)
+        self._rest: object = None
+        """What was last shown of the reading, apart from its weights."""
+        self._build()
+
+    def rebuild(self) -> None:
+        self.node.remove()
+        self._build()
+
+    def update_reading(self) -> None:
+        """Runs for every new weight of every scale, so it does as little as it can."""
+        reading = self._scale.reading
+        status, arrived = WEIGHT_STATUS[reading.state], reading.at.arrived
+        if status & BAD:
+            for variable in (*self._weights, *self._flags):
+                variable.set(None, status, arrived)
+        else:
+            for variable, weight in zip(self._weights, (reading.gross, reading.net, reading.tare), strict=True):
+                if weight is None:
+                    variable.set(None, _NOT_REPORTED, arrived)
+                else:
+                    variable.set(float(weight) + 0.0, status, arrived)  # The sum turns -0.0 into 0.0.
+        flags = (reading.decimals, reading.stable, reading.net_mode, reading.overload)
+        rest = (reading.state, reading.detail, flags)
+        if rest != self._rest:
+            self._rest = rest
+            if not status & BAD:
+                for variable, flag in zip(self._flags, flags, strict=True):
+                    variable.set(flag, _NOT_REPORTED if flag is None else GOOD, arrived)
+            self._online.set(self._scale.online, GOOD, arrived)
+            self._state.set(reading.state.value, GOOD, arrived)
+            self._detail.set(self._scale.detail, GOOD, arrived)
+
+    def update_commands(self) -> None:
+        self._detail.set(self._scale.detail)
+        self._commands.update()
+
+    def update_items(self, names: Iterable[str]) -> None:
+        if self._device:
+            self._device.update(names)
+
+    def _build(self) -> None:
+        scale, settings = self._scale, self._scale.settings
+        description = f"{scale.plan.driver.title} on bus {settings.bus}."
+        self.node = node = self._folder.add_object(
+            scale.name, description, reference=Ids.Organizes, node_id=tag_id(scale.name)
+        )
+        span = (0, settings.capacity) if settings.capacity else None
+        self._weights = [add_tag(node, tag, settings.unit, span) for tag in WEIGHTS]
+        self._flags = [add_tag(node, tag) for tag in FLAGS]
+        self._online, self._state, self._detail = (add_tag(node, tag) for tag in HEALTH)
+        self._rest = None
+        self._device: DeviceNodes | None = None
+        node.lazily(self._build_rest)
+        self.update_reading()
+
+    def _build_rest(self) -> None:
+        scale = self._scale
+        self._commands.build(self.node)
+        stats = self.node.add_object("Stats", "How well the device is answering.")
+        polls, timeouts, bad_frames, response = (add_tag(stats, tag, tag.unit) for tag in STATS)
+        polls.compute = lambda: scale.stats.polls % 2**32
+        timeouts.compute = lambda: scale.stats.timeouts % 2**32
+        bad_frames.compute = lambda: scale.stats.bad_frames % 2**32
+        response.compute = lambda: round(float(scale.stats.last_response_ms), 2)
+        if scale.catalog.items or scale.catalog.actions:
+            root = self.node.add_object("Device", "What only this kind of device has.")
+
+            def build_device() -> None:
+                self._device = DeviceNodes(scale, root)
+
+            root.lazily(build_device)

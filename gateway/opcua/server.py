@@ -1,0 +1,113 @@
+"""The OPC UA server as the daemon sees it: start, apply new settings, stop."""
+
+import asyncio
+import errno
+import socket
+from time import monotonic
+
+import structlog
+
+from gateway.certificates.folder import CertificateError, CertificateFolder
+from gateway.certificates.identity import load_identity
+from gateway.certificates.trust import TrustList
+from gateway.errors import StartError
+from gateway.history.service import History
+from gateway.opcua.access import Access
+from gateway.opcua.plain.view import PlainView
+from gateway.opcua.stack.stack import Stack
+from gateway.plant.observer import Observer
+from gateway.plant.plant import Plant
+from gateway.settings.model import Settings
+from gateway.settings.opcua import OpcuaSettings
+
+log = structlog.get_logger()
+
+_LIVE_KEYS = ("anonymous", "trust_all_clients", "hostnames", "user")
+_TRUST_CHECK_S = 2.0
+_WARNING_EVERY_S = 86_400.0
+_LISTEN_ADVICE = {
+    errno.EADDRINUSE: "The port is in use. Stop the other program (is weighgate running already?) or choose another",
+    errno.EACCES: "Only root may use a port below 1024. Choose a higher one, such as 4840,",
+}
+_ADDRESS_ADVICE = "This computer has no such name or address. Use one of its own, or 0.0.0.0 for all of them,"
+
+
+class OpcuaServer:
+    def __init__(self, settings: Settings, plant: Plant, history: History) -> None:
+        self._settings = settings
+        self._opcua = settings.opcua
+        """The newest, while `_settings` are those that it started with."""
+        self._plant = plant
+        self._history = history
+        self._stack: Stack | None = None
+        self._views: list[Observer] = []
+
+    @property
+    def url(self) -> str:
+        """Once started, the URL for clients: with this computer's name for 0.0.0.0, and the real port for 0."""
+        return self._stack.endpoints.url if self._stack else self._opcua.endpoint
+
+    async def start(self) -> None:
+        try:
+            self._stack = stack = await asyncio.to_thread(self._prepare)
+        except CertificateError as error:
+            raise StartError(str(error)) from None
+        self._views = [PlainView(stack.space)]
+        for view in self._views:
+            for scale in self._plant.scales.values():
+                view.scale_added(scale)
+        self._plant.observers.extend(self._views)
+        try:
+            await stack.start()
+        except OSError as error:
+            await self.stop()
+            advice = _LISTEN_ADVICE.get(error.errno or 0, f"{error.strerror or error}. Check the address and port")
+            if isinstance(error, socket.gaierror) or error.errno in (errno.EADDRNOTAVAIL, None):
+                advice = _ADDRESS_ADVICE
+            raise StartError(f"Cannot listen on {self._opcua.endpoint}. {advice} in endpoint under [opcua].") from None
+        log.info("OPC UA server listening", endpoint=self.url, security=", ".join(self._opcua.security))
+        self._warn(stack)
+        stack.spawn(self._watch_certificates(stack))
+
+    async def stop(self) -> None:
+        while self._views:
+            self._plant.observers.remove(self._views.pop())
+        if stack := self._stack:
+            self._stack = None
+            await stack.stop()
+            stack.access.close()
+
+    def apply(self, settings: Settings) -> list[str]:
+        """Takes over users, anonymous access, trust and a renewed certificate. Returns the keys that need a restart."""
+        self._opcua = new = settings.opcua
+        if stack := self._stack:
+            stack.access.apply(new)
+            stack.review_sessions()
+            try:
+                stack.use_identity(load_identity(CertificateFolder(self._settings.state_dir), new))
+            except CertificateError as error:
+                log.warning("the server keeps the certificate that it has", reason=str(error))
+            self._warn(stack)
+        changed = [key for key in OpcuaSettings.model_fields if getattr(new, key) != getattr(self._settings.opcua, key)]
+        return [f"opcua.{key}" for key in changed if key not in _LIVE_KEYS]
+
+    def _prepare(self) -> Stack:
+        folder = CertificateFolder(self._settings.state_dir)
+        return Stack(self._opcua, load_identity(folder, self._opcua), Access(self._opcua, TrustList(folder)))
+
+    def _warn(self, stack: Stack) -> None:
+        if self._opcua.trust_all_clients:
+            log.warning("trust_all_clients = true: client certificates are not checked")
+        for warning in stack.endpoints.identity.warnings(self._opcua):
+            log.warning(warning)
+
+    async def _watch_certificates(self, stack: Stack) -> None:
+        """Lets `weighgate certs remove` end open sessions, and repeats the warnings daily."""
+        warned = monotonic()
+        while True:
+            await asyncio.sleep(_TRUST_CHECK_S)
+            if any(session.channel.certificate for session in stack.sessions):
+                await asyncio.to_thread(stack.access.read_trust_list)
+            if monotonic() - warned > _WARNING_EVERY_S:
+                warned = monotonic()
+                self._warn(stack)
