@@ -1,10 +1,11 @@
 """What a driver's calibration procedure may do: talk to the technician, and work the scale like any other client."""
 
 from collections.abc import Awaitable, Callable
+from decimal import Decimal
 from typing import Protocol
 
-from drivers.commands import Outcome
-from drivers.items import Field, Value
+from drivers.commands import Outcome, Status
+from drivers.items import WEIGHT, Field, Kind, Value
 from drivers.reading import Reading
 
 
@@ -38,3 +39,25 @@ class Guide(Protocol):
 
 Procedure = Callable[[Guide], Awaitable[bool]]
 """Returns whether a new calibration is in use. However it ends, its last `say` tells what state the device is in."""
+
+TEST_WEIGHT = Field("TestWeight", Kind.NUMBER, "How heavy is the test weight?", WEIGHT, (Decimal("0.00001"), 10**7))
+
+
+async def step(guide: Guide, question: str, action: str, *arguments: Value) -> None:
+    """Run an action once the technician is ready, and again only if they ask for that."""
+    await guide.confirm(question)
+    while (outcome := await guide.run(action, *arguments)).status is not Status.GOOD:
+        guide.say(f"That step failed ({outcome.status}). {outcome.detail}")
+        await guide.confirm("Try it again?")
+
+
+async def compare(guide: Guide, test_weight: Value) -> None:
+    """Show what the scale now makes of the test weight."""
+    for _ in range(20):
+        if (reading := await guide.reading()).gross is not None and reading.stable is not False:
+            break
+    if reading.gross is None or not isinstance(test_weight, Decimal):
+        guide.say(f"Check: the scale shows no weight now. {reading.detail}")
+    else:
+        off = reading.gross - test_weight
+        guide.say(f"Check: the scale shows {reading.gross:f} {guide.unit}, which is {off:+f} from the test weight.")

@@ -4,6 +4,7 @@ import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from decimal import Decimal
 from typing import ClassVar, Generic, TypeVar
 
@@ -21,6 +22,8 @@ from drivers.reading import Reading
 OptionsT = TypeVar("OptionsT", bound=Options)
 
 NOTHING_MORE = Catalog()
+_CLOCK_SLACK_S = 10
+"""A running clock never reads back equal."""
 
 
 @dataclass(frozen=True)
@@ -117,7 +120,9 @@ class Driver(ABC, Generic[OptionsT]):
         raise NotSupported(f"A {self.title} has no such parameter.")
 
     def reads_back(self, item: Item, written: Value, read: Value) -> bool:
-        """Whether a write took. A running clock, for one, never reads back equal."""
+        """Whether a write took."""
+        if isinstance(written, datetime) and isinstance(read, datetime):
+            return abs((read - written).total_seconds()) < _CLOCK_SLACK_S
         return written == read
 
     def action(self, channel: int, action: Action, arguments: tuple[Value, ...], reading: Reading) -> Operation:

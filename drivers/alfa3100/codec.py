@@ -3,6 +3,7 @@
 import struct
 from decimal import Decimal
 
+from drivers.commands import Command
 from drivers.errors import Refused
 from drivers.reading import Reading, Stamp, State, from_counts, from_displayed
 
@@ -10,6 +11,15 @@ from drivers.reading import Reading, Stamp, State, from_counts, from_displayed
 STATE_AT = 10
 WEIGHT_AT = 80
 WEIGHT_WORDS = 6
+
+KEYS = {
+    Command.ZERO: 0x01,
+    Command.TARE: 0x02,
+    Command.CLEAR_TARE: 0x08,
+    Command.UNLATCH: 0x10,
+    Command.PRINT: 0x20,
+    Command.ACCUMULATE: 0x40,
+}
 
 WEIGHING = 0
 STILL_RUNNING = 8
@@ -71,14 +81,13 @@ def weigh(status: int, counts: int, tare_counts: int | None, at: Stamp, *, net_m
         detail = "The indicator's converter is saturated: check the load cell and its cable."
         return Reading(State.SENSOR_FAULT, at, detail, decimals=decimals)
     shown = from_counts(-counts if status & _NEGATIVE else counts, decimals)
-    weights: tuple[Decimal | None, Decimal | None, Decimal | None]
-    if tare_counts is None:
-        weights = (None, shown, None) if net_mode else (shown, None, None)
-    else:
-        weights = from_displayed(shown, from_counts(tare_counts, decimals), net_mode=net_mode)
+    tare: Decimal | None = None
+    gross, net = (None, shown) if net_mode else (shown, None)
+    if tare_counts is not None:
+        gross, net, tare = from_displayed(shown, from_counts(tare_counts, decimals), net_mode=net_mode)
     overload = bool(status & _OVERLOAD)
     state, detail = (State.OVERLOAD, "The load is above the capacity: take some off.") if overload else (State.OK, "")
-    return Reading(state, at, detail, *weights, decimals, not status & _MOVING, net_mode, overload)
+    return Reading(state, at, detail, gross, net, tare, decimals, not status & _MOVING, net_mode, overload)
 
 
 def not_weighing(code: int, at: Stamp) -> Reading:

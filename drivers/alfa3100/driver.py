@@ -3,16 +3,21 @@
 import math
 import time
 from collections.abc import Mapping
+from decimal import Decimal
 
-from drivers.alfa3100 import codec
+from drivers.alfa3100 import codec, items, operations
+from drivers.alfa3100.calibration import calibrate
 from drivers.alfa3100.codec import STATE_AT, WEIGHING, WEIGHT_AT, WEIGHT_WORDS
 from drivers.alfa3100.options import Alfa3100Options
 from drivers.bus import modbus_pdu
 from drivers.bus.bus import Bus
 from drivers.bus.frames import Overheard
 from drivers.bus.modbus import ModbusLink
+from drivers.calibration import Procedure
+from drivers.commands import Command, Operation
 from drivers.driver import Driver, Setup
 from drivers.errors import NotSupported
+from drivers.items import Action, Block, Catalog, Item, Value
 from drivers.reading import Reading
 
 _READ_WEIGHT = modbus_pdu.read(WEIGHT_AT, WEIGHT_WORDS)
@@ -36,6 +41,18 @@ class Alfa3100(Driver[Alfa3100Options]):
         self._state = WEIGHING
         self._state_until = -math.inf
         self._hint: tuple[int, int, int] | None = None
+
+    @classmethod
+    def commands(cls, setup: Setup[Alfa3100Options]) -> frozenset[Command]:
+        return frozenset(Command)
+
+    @classmethod
+    def catalog(cls, setup: Setup[Alfa3100Options], channel: int) -> Catalog:
+        return items.catalog(setup.options.percent_decimals)
+
+    @classmethod
+    def calibration(cls, setup: Setup[Alfa3100Options], channel: int) -> Procedure:
+        return calibrate
 
     async def poll(self) -> Mapping[int, Reading]:
         asks_state = self._state != WEIGHING or time.monotonic() >= self._state_until
@@ -63,6 +80,19 @@ class Alfa3100(Driver[Alfa3100Options]):
         # Sign and decimals are in the status words, so a weight counts only in one reply with them.
         words = read.words[WEIGHT_AT - read.address :] if read.address <= WEIGHT_AT else ()
         return {1: codec.decode_weight(modbus_pdu.to_bytes(words), exchange.at)} if len(words) >= 4 else {}
+
+    def command(self, channel: int, command: Command, value: Decimal | None, reading: Reading) -> Operation:
+        return operations.command(self.link, self.setup.options, command, value, reading)
+
+    async def read_block(self, channel: int, block: Block) -> bytes:
+        assert isinstance(block, items.Registers)
+        return b"".join([await self.link.read(address, count) for address, count in block.reads])
+
+    def write(self, channel: int, item: Item, data: bytes) -> Operation:
+        return operations.write(self.link, self.setup.options, item, data)
+
+    def action(self, channel: int, action: Action, arguments: tuple[Value, ...], reading: Reading) -> Operation:
+        return operations.action(self.link, self.setup.options, action, arguments, reading)
 
     async def _is_weighing(self) -> bool:
         try:

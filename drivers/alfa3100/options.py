@@ -16,3 +16,5 @@ class Alfa3100Options(Options):
     """Whether the display shows intermediate weights. It cannot be read, and is set whenever Filter is written."""
     percent_decimals: int = Field(0, ge=0, le=3)
     """The decimal places of a tolerance that is kept as a percentage."""
+    save_setpoints: bool = True
+    """With false, setpoints last until the power goes. That spares the memory if they change with every batch."""

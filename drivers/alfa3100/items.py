@@ -1,0 +1,161 @@
+"""Where an indicator's items lie in its registers. Addresses are on the wire: the manual's numbers less one."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from functools import cache
+
+from drivers.alfa3100 import rows
+from drivers.alfa3100.codec import STATE_AT, WEIGHT_AT, WEIGHT_WORDS
+from drivers.alfa3100.rows import row
+from drivers.bus.modbus_pdu import to_bytes, to_words
+from drivers.errors import BadReply, OutOfRange
+from drivers.items import WEIGHT, Action, Block, Catalog, Field, Gate, Item, Kind, Layout, Value
+from drivers.layouts import Choice, Fixed, Flag, Integer
+
+
+@dataclass(frozen=True, eq=False)
+class Registers(Block):
+    reads: tuple[tuple[int, int], ...]
+    """(address, count) of each request. They are never merged, since some registers in between act when read."""
+
+
+STATE = Registers("state", 5, ((STATE_AT, 1),))
+STATUS = Registers("status", 1, ((WEIGHT_AT, WEIGHT_WORDS),))
+LEVELS = Registers("levels", 30, ((40, 9),))
+SETUP = Registers("setpoint set-up", 60, ((60, 6),))
+ANALOG = Registers("analog output", 60, ((110, 5),))
+TOTALS = Registers("totals", 5, ((140, 7),))
+CLOCK = Registers("clock", 30, ((170, 7),))
+TARGET = Registers("target", 30, ((200, 4), (220, 1)))
+PARAMETERS = Registers("parameters", 60, ((810, 9), (WEIGHT_AT, WEIGHT_WORDS)))
+
+
+def _weight(at: int) -> Fixed:
+    return Fixed(Integer(at, 4))
+
+
+@dataclass(frozen=True)
+class _Total:
+    """The totals bring their own decimal places."""
+
+    at: int
+
+    def decode(self, data: bytes, decimals: int) -> Decimal:
+        return _weight(self.at).decode(data, data[1] & 7)
+
+    def encode(self, data: bytes, value: Value, decimals: int) -> bytes:
+        raise OutOfRange("A total can only be added to, or reset.")
+
+
+@dataclass(frozen=True)
+class _Tolerance:
+    """A weight or a percentage, as the set-up word behind it says."""
+
+    percent_decimals: int
+
+    def decode(self, data: bytes, decimals: int) -> Decimal:
+        return _weight(4).decode(data, self._places(data, decimals))
+
+    def encode(self, data: bytes, value: Value, decimals: int) -> bytes:
+        return _weight(4).encode(data, value, self._places(data, decimals))
+
+    def _places(self, data: bytes, decimals: int) -> int:
+        return decimals if Flag(8, 2).decode(data) else self.percent_decimals
+
+
+class _Clock:
+    """Local time: day, month, year, hour, minute, second."""
+
+    def decode(self, data: bytes, decimals: int) -> datetime:
+        day, month, year, hour, minute, second = to_words(data[:12])
+        try:
+            return datetime(2000 + year, month, day, hour, minute, second).astimezone()
+        except ValueError:
+            raise BadReply("The indicator's clock is not set.") from None
+
+    def encode(self, data: bytes, value: Value, decimals: int) -> bytes:
+        assert isinstance(value, datetime)
+        if not 2000 <= value.year <= 2099:
+            raise OutOfRange("The clock keeps the years 2000 to 2099.")
+        now = value.astimezone()
+        return to_bytes([now.day, now.month, now.year % 100, now.hour, now.minute, now.second]) + data[12:]
+
+
+def _target(name: str, kind: Kind, description: str, layout: Layout, unit: str = "") -> Item:
+    return Item(f"Target.{name}", kind, description, unit, block=TARGET, layout=layout, writable=True)
+
+
+@cache
+def catalog(percent_decimals: int) -> Catalog:
+    return Catalog(
+        rows.state(STATE, Integer(0)),
+        Item("ChangedLocally", Kind.FLAG, "A parameter was changed at the keypad.", block=STATUS, layout=Flag(2, 6)),
+        *(row(f"Setpoints.{n}.Reached", STATUS, Flag(2, bit)) for n, bit in zip("0123", (3, 0, 1, 2), strict=True)),
+        *(row(f"Setpoints.{n}.Level", LEVELS, _weight(at)) for n, at in zip("0123", (14, 2, 6, 10), strict=True)),
+        *(row(f"Setpoints.{n}.Latch", SETUP, Flag(4 + 2 * n, 0)) for n in (1, 2, 3)),
+        row("Setpoints.Hysteresis", SETUP, Integer(0, width=7)),
+        row("Setpoints.NormallyClosed", SETUP, Flag(2, 0)),
+        Item(
+            "Setpoints.0.Use",
+            Kind.TEXT,
+            "Whether setpoint 0 tells an empty scale, or is a level like the others.",
+            choices=("empty", "level"),
+            block=SETUP,
+            layout=Choice(Integer(4, width=6), {3: "empty", 4: "level"}),
+            writable=True,
+            gate=Gate.OUTPUTS,
+        ),
+        Action(
+            "Setpoints.0.SetLatch",
+            "Have setpoint 0 stay tripped until Unlatch, or not. This cannot be read back.",
+            (Field("Latch", Kind.FLAG, "Whether it stays tripped."),),
+        ),
+        row("Analog.Source", ANALOG, Choice(Integer(0, width=8), {0x43: "gross", 0x42: "gross", 0x4C: "net"})),
+        row("Analog.Low", ANALOG, _weight(2)),
+        row("Analog.High", ANALOG, _weight(6)),
+        Item("Totals.Total", Kind.NUMBER, rows.TOTAL.description, WEIGHT, block=TOTALS, layout=_Total(2)),
+        Item("Totals.Count", Kind.INTEGER, "How many weights were added.", block=TOTALS, layout=Integer(6, 4)),
+        Item("Totals.Mean", Kind.NUMBER, "The mean of the added weights.", WEIGHT, block=TOTALS, layout=_Total(10)),
+        Item(
+            "Clock",
+            Kind.TIME,
+            "The indicator's clock, taken to be in the gateway's time zone.",
+            block=CLOCK,
+            layout=_Clock(),
+            writable=True,
+            not_restored="a saved time is out of date",
+        ),
+        _target("Enabled", Kind.FLAG, "It shows whether a load is over or under the target.", Flag(8, 7)),
+        _target("BarGraph", Kind.FLAG, "It shows that as a bar, instead of a dot.", Flag(8, 3)),
+        _target("ToleranceIsWeight", Kind.FLAG, "The tolerance is a weight, instead of a percentage.", Flag(8, 2)),
+        _target("ExternalTrigger", Kind.FLAG, "Its external actuation is on.", Flag(8, 1)),
+        _target("Beep", Kind.FLAG, "Its sound is on.", Flag(8, 0)),
+        _target("Weight", Kind.NUMBER, "The weight that a load should have.", _weight(0), WEIGHT),
+        _target("Tolerance", Kind.NUMBER, "How far a load may be off the target.", _Tolerance(percent_decimals)),
+        Action(
+            "Target.Capture",
+            "Take the present weight as the target.",
+            results=(Field("Weight", Kind.NUMBER, "The new target.", WEIGHT),),
+            needs_stable=True,
+            changes=(TARGET,),
+        ),
+        row("ZeroMode", PARAMETERS, Choice(Integer(12), rows.ZERO_MODES)),
+        Item(
+            "FixedZero", Kind.FLAG, "It works with a fixed zero.", block=PARAMETERS, layout=Flag(20, 4), writable=True
+        ),
+        row("Filter", PARAMETERS, Integer(14, width=4)),
+        row("TareMode", PARAMETERS, Choice(Integer(16), rows.TARE_MODES)),
+        row("Calibration.Decimals", PARAMETERS, Integer(0, width=3)),
+        row("Calibration.Step", PARAMETERS, Integer(2, width=3)),
+        row("Calibration.TestWeight", PARAMETERS, _weight(4)),
+        row("Calibration.Capacity", PARAMETERS, _weight(8)),
+        *rows.actions(PARAMETERS),
+        Action(
+            "SetAddress",
+            "Move the indicator to a free address. It is then offline until the settings name that address.",
+            (Field("Address", Kind.INTEGER, "The new address.", limits=(1, 99)),),
+            gate=Gate.BUS_ADDRESS,
+        ),
+        not_in_backup=(*rows.NOT_IN_BACKUP, "The latch of setpoint 0 and the totals are not carried over."),
+    )

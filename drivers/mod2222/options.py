@@ -1,0 +1,30 @@
+"""The keys of an `alfa-mod2222` scale."""
+
+from typing import ClassVar, Literal
+
+from pydantic import Field
+
+from drivers.image import ByteOrder, ImageOptions
+
+
+class Mod2222Options(ImageOptions):
+    per_scale: ClassVar[frozenset[str]] = frozenset({"indicator"})
+
+    indicator: int = Field(1, ge=1, le=31)
+    """Which of the module's indicators this scale is."""
+    out_words: int | None = Field(None, ge=1, le=16)
+    """Output words per indicator, as the PLC has them. Commands are off until it is set."""
+    indicators: int | None = Field(None, ge=1, le=31)
+    """How many indicators the module polls, 50 ms each. The default is 4, or the highest one in the settings."""
+    byte_order: ByteOrder = "none"
+    """With byte or double, the PLC's copy has the two bytes of each word swapped."""
+    gross_bit: Literal[0, 1] = 1
+    """What bit 15 of word 2 is while the indicator shows the gross weight."""
+    analog_gross_code: Literal[66, 67] = 66
+    """The code that makes the analog output follow the gross weight: 66 is 0x42, 67 is 0x43."""
+    save_setpoints: bool = True
+    """With false, setpoints last until the power goes. That spares the memory if they change with every batch."""
+
+    @property
+    def channel_number(self) -> int:
+        return self.indicator

@@ -1,0 +1,1 @@
+"""The Toledo TI 510 terminal, over Modbus or EtherNet/IP."""

@@ -1,0 +1,142 @@
+"""A TI 510 on Modbus or EtherNet/IP."""
+
+import struct
+import time
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import ClassVar
+
+from drivers.bus.frames import Station
+from drivers.bus.modbus_pdu import to_bytes, to_words
+from drivers.commands import Command
+from drivers.driver import Setup
+from drivers.image import order_pair, order_word
+from drivers.simulation.simulator import ImageSimulator
+from drivers.ti510.options import Ti510Options
+from drivers.ti510.terminal import CODES, Terminal
+
+_BY_BIT = {3: Command.PRESET_TARE, 4: Command.CLEAR_TARE, 5: Command.TARE, 6: Command.PRINT, 7: Command.ZERO}
+_BY_CODE = {60: Command.PRESET_TARE, 61: Command.TARE, 62: Command.CLEAR_TARE, 63: Command.PRINT, 64: Command.ZERO}
+_BY_INSTANCE = {52: Command.TARE, 53: Command.CLEAR_TARE, 54: Command.PRINT, 55: Command.ZERO}
+_SHOWN_AFTER = {0: 0, 10: 0, 11: 1, 12: 2, 60: 2, **dict.fromkeys(range(61, 65), 30)}
+
+
+class Ti510Simulator(ImageSimulator[Ti510Options]):
+    """Its image is renewed every `update_ms`, so it lags behind what is written."""
+
+    sample_protocol = "modbus-tcp"
+    sample_keys: ClassVar = {"extended": True, "update_ms": 20}
+
+    def __init__(self, setup: Setup[Ti510Options], station: Station) -> None:
+        options = self._options = setup.options
+        extra = (11, 14 + options.extended_gap_words) if options.extended else None
+        sizes = (options.status_at + extra[0], options.command_at + extra[1]) if extra else None
+        super().__init__(setup, station, *sizes or (options.slot_words, options.command_at))
+        self.terminal = Terminal(self.platforms[1])
+        if options.places is not None:
+            self.platforms[1].decimals = options.places
+        self.is_updating = False
+        """Every image is caught in the middle of an update."""
+        self._update = -1
+        self._image: list[int] = []
+        self._start()
+
+    def _start(self) -> None:
+        self._commands = [0] * self._options.slots
+        self._acknowledgements = [0] * self._options.slots
+        self._extended_command = 0
+        self._extended = [0] * 11
+        self._bits = dict.fromkeys(_BY_INSTANCE, 0)
+
+    def reboot(self) -> None:
+        super().reboot()
+        self.terminal.reboot()
+        self._start()
+        self._update = -1
+
+    def serves(self, station: Station, body: bytes) -> bool:
+        return self.setup.wire.protocol == "ethernet-ip" or super().serves(station, body)
+
+    def answer(self, body: bytes) -> bytes | None:
+        self.terminal.settle()
+        return self._answer_cip(body) if self.setup.wire.protocol == "ethernet-ip" else super().answer(body)
+
+    def input(self) -> Sequence[int]:
+        options = self._options
+        if (update := int(time.monotonic() * 1000 / options.update_ms)) != self._update:
+            self._update = update
+            self._image = [word for slot in range(options.slots) for word in self._slot(slot)]
+            if options.extended:
+                self._image += [0] * (options.status_at - len(self._image)) + self._extended
+        return self._image
+
+    def output_written(self) -> None:
+        options, output = self._options, self.output
+        for slot, before in enumerate(self._commands):
+            at = 1 + slot * (3 if options.is_float else 2)
+            word = self._commands[slot] = order_word(output[at], options.flags_order)
+            if options.is_float and word != before:
+                self._acknowledgements[slot] = self._acknowledgements[slot] % 3 + 1 if word else 0
+                if word in _BY_CODE:
+                    self.terminal.run(_BY_CODE[word], self._from_float(to_bytes(output[at + 1 : at + 3])))
+            elif not options.is_float and slot == 0:
+                for command in (command for bit, command in _BY_BIT.items() if (word & ~before) >> bit & 1):
+                    self.terminal.run(command, order_word(output[0], options.byte_order) * options.step)
+        if (
+            options.extended
+            and (command := order_word(output[options.command_at], options.flags_order)) != self._extended_command
+        ):
+            self._extended_command = command
+            code_at = options.command_at + 1 + options.extended_gap_words
+            data = self._variable(CODES.get(to_bytes(output[code_at : code_at + 3]).decode("latin-1"), 0))
+            status = {0: 0, 1: 1 if data else 2, 2: 4}.get(command, 3)
+            self._extended = [order_word(status, options.flags_order), *to_words((data or b"").ljust(20, b"\0"))]
+
+    def _slot(self, slot: int) -> list[int]:
+        options, it, command = self._options, self.platforms[1], self._commands[slot]
+        data_ok = self.terminal.data_ok
+        status = data_ok << 15 | (it.tare != 0) << 13 | it.moving << 12
+        if not options.is_float:
+            weight = (it.gross, it.net, it.net, it.tare)[command & 3] if data_ok and not self.is_updating else 0
+            counts = order_word(round(weight / options.step) & 0xFFFF, options.byte_order)
+            return [counts, order_word(status | self.is_updating << 14, options.flags_order)]
+        shown, toggle = _SHOWN_AFTER.get(command, 31), self._update & 1
+        weight = {0: it.gross, 1: it.net, 2: it.tare}.get(shown, 0) if data_ok and not self.is_updating else 0
+        return [
+            self._acknowledgements[slot] << 14 | toggle << 13 | shown << 8,
+            *to_words(self._ordered(struct.pack(">f", weight))),
+            order_word(status | (toggle ^ self.is_updating) << 14, options.flags_order),
+        ]
+
+    def _ordered(self, data: bytes) -> bytes:
+        return to_bytes(order_pair(int.from_bytes(data[:2]), int.from_bytes(data[2:]), self._options.byte_order))
+
+    def _from_float(self, data: bytes) -> Decimal:
+        return Decimal(f"{struct.unpack('>f', self._ordered(data))[0]:.7g}")
+
+    def _variable(self, instance: int) -> bytes | None:
+        data = self.terminal.variable(instance)
+        return self._ordered(data) if data and len(data) == 4 else data
+
+    def _answer_cip(self, body: bytes) -> bytes:
+        service, instance, data = body[0], int.from_bytes(body[5:6]), body[8:]
+        status, value = 0, b""
+        if service == 0x65:
+            return b"\xe5"
+        if body[1:5] != b"\x03\x20\xa2\x24" or body[6:8] != b"\x30\x05":
+            status = 0x05
+        elif service == 0x0E:
+            value = self._variable(instance) or b""
+            status, value = 0 if value else 0x05, value[::-1] if len(value) == 4 else value
+        elif service == 0x10 and instance == 56 and len(data) == 4:
+            self.terminal.run(Command.PRESET_TARE, self._from_float(data[::-1]))
+        elif service == 0x10 and instance in self._bits and len(data) == 1:
+            if data[0] > self._bits[instance]:
+                self.terminal.run(_BY_INSTANCE[instance])
+            self._bits[instance] = data[0]
+        else:
+            status = 0x0E if service == 0x10 else 0x08
+        return bytes([service | 0x80, 0, status, 0]) + value
+
+
+SIMULATOR = Ti510Simulator
