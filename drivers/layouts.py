@@ -3,11 +3,12 @@
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from decimal import Decimal
 from typing import Literal
 
 from drivers.errors import BadReply, OutOfRange
-from drivers.items import Value
+from drivers.items import Kind, Value
 from drivers.reading import from_counts
 
 
@@ -136,3 +137,36 @@ class Float32:
         if abs(value) > 10**30 or from_float32(packed := struct.pack(">f", float(value))) != value:
             raise OutOfRange(f"{value} has more digits than the device keeps.")
         return _replace(data, self.at, packed)
+
+
+class Clock:
+    """One word for each part of a local time, in the order given."""
+
+    kind = Kind.TIME
+
+    def __init__(self, *parts: str, century: int = 0) -> None:
+        self._parts = parts
+        self._century = century
+
+    def decode(self, data: bytes, decimals: int = 0) -> datetime:
+        it = {part: Integer(2 * index).decode(data) for index, part in enumerate(self._parts)}
+        try:
+            day = (it["year"] + self._century, it["month"], it["day"])
+            return datetime(*day, it["hour"], it["minute"], it["second"]).astimezone()
+        except (ValueError, OverflowError):
+            raise BadReply("The device's clock is not set.") from None
+
+    def encode(self, data: bytes, value: Value, decimals: int = 0) -> bytes:
+        assert isinstance(value, datetime)
+        if not 2011 <= value.year <= 2099:
+            raise OutOfRange("The clock keeps the years 2011 to 2099.")
+        for index, part in enumerate(self._parts):
+            data = Integer(2 * index).encode(data, getattr(value.astimezone(), part) - self._century * (part == "year"))
+        return data
+
+
+class ReadOnly:
+    """The base of a layout that is only ever decoded."""
+
+    def encode(self, data: bytes, value: Value, decimals: int = 0) -> bytes:
+        raise OutOfRange("This value cannot be written.")

@@ -1,12 +1,11 @@
 """From a status word and a number in one of four formats to a reading."""
 
 import struct
-from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from drivers.alfa2710.frame import Values
 from drivers.items import Alarm
-from drivers.reading import Reading, Stamp, State, from_counts
+from drivers.reading import Reading, Stamp, State, from_counts, from_displayed
 
 Quantity = Literal["net", "gross", "tare"]
 Format = Literal["float", "integer", "unsigned", "bcd"]
@@ -105,14 +104,12 @@ def reading(weight: Sample, tare: Sample | None, at: Stamp, cstat: int = 0) -> R
         return Reading(state, at, detail, decimals=decimals if status & VALID else None, alarms=alarms)
     value = from_counts(weight.counts, decimals)
     tare_counts = 0 if not status & NET_MODE else None if tare is None else tare.counts
-    weights: tuple[Decimal | None, Decimal | None, Decimal | None]
-    if tare_counts is None:
-        weights = (value, None, None) if weight.quantity == "gross" else (None, value, None)
-    else:
-        held = from_counts(tare_counts, decimals)
-        weights = (value, value - held, held) if weight.quantity == "gross" else (value + held, value, held)
+    gross, net = (value, None) if weight.quantity == "gross" else (None, value)
+    held = None if tare_counts is None else from_counts(tare_counts, decimals)
+    if held is not None:
+        gross, net, held = from_displayed(value, held, net_mode=weight.quantity != "gross")
     overload = bool(status & OVERLOAD)
     state, detail = (State.OVERLOAD, _OVERLOADED) if overload else (State.OK, "")
     return Reading(
-        state, at, detail, *weights, decimals, not status & MOVING, bool(status & NET_MODE), overload, alarms
+        state, at, detail, gross, net, held, decimals, not status & MOVING, bool(status & NET_MODE), overload, alarms
     )

@@ -3,15 +3,21 @@
 from collections.abc import Mapping
 from decimal import Decimal
 
-from drivers.alfa2710 import weighing
+from drivers.alfa2710 import actions, items, weighing
+from drivers.alfa2710.blocks import Selection, pack
+from drivers.alfa2710.calibration import calibrate
+from drivers.alfa2710.handshake import Handshake
 from drivers.alfa2710.options import Alfa2710Options
 from drivers.alfa2710.port import Port
 from drivers.alfa2710.sources import Passive, Selected, Watched, Window
 from drivers.bus.bus import Bus
 from drivers.bus.frames import Overheard
+from drivers.calibration import Procedure
 from drivers.commands import Command, Operation
 from drivers.driver import Driver, Setup
+from drivers.errors import BadReply
 from drivers.image import Image
+from drivers.items import Action, Block, Catalog, Item, Value
 from drivers.reading import Reading
 
 _COMMANDS = frozenset({Command.TARE, Command.CLEAR_TARE, Command.PRESET_TARE, Command.ZERO, Command.UNLATCH})
@@ -71,6 +77,17 @@ class Alfa2710(Driver[Alfa2710Options]):
             return frozenset()
         return _COMMANDS - {Command.ZERO} if setup.options.zero_command == "off" else _COMMANDS
 
+    @classmethod
+    def catalog(cls, setup: Setup[Alfa2710Options], channel: int) -> Catalog:
+        options = setup.options
+        if not _may_write(setup):
+            return items.passive_catalog(options.frame)
+        return items.catalog(channel, options.offmod_bit, options.read_alarm_bits)
+
+    @classmethod
+    def calibration(cls, setup: Setup[Alfa2710Options], channel: int) -> Procedure | None:
+        return calibrate if _may_write(setup) else None
+
     async def poll(self) -> Mapping[int, Reading]:
         await self._image.read_heartbeat()
         source = self._source
@@ -97,6 +114,20 @@ class Alfa2710(Driver[Alfa2710Options]):
 
         paired = self.setup.options.zero_command == "paired"
         return weighing.operation(self._port, self.tick, channel, command, value, latest, paired_zero=paired)
+
+    async def read_block(self, channel: int, block: Block) -> bytes:
+        if isinstance(block, Selection):
+            return pack((await self._port.look(block.ccmd, block.extension)).values)
+        if channel not in self._source.statuses:
+            raise BadReply("The device has shown no weight yet.")
+        return self._source.statuses[channel].to_bytes(2) + bytes([self._source.cstat or 0])
+
+    def write(self, channel: int, item: Item, data: bytes) -> Operation:
+        assert isinstance(item.block, Selection)
+        return Handshake(self._port, self.tick, item.block.ccmd, item.block.to_acmd(item, data), actions.REASONS)
+
+    def action(self, channel: int, action: Action, arguments: tuple[Value, ...], reading: Reading) -> Operation:
+        return actions.operation(self._port, self.tick, channel, action, arguments, reading)
 
 
 DRIVER = Alfa2710

@@ -89,7 +89,7 @@ class Port:
         if frame.cstat & INVALID_CCMD:
             raise NotSupported(f"The device's firmware does not know the read command 0x{ccmd:02X}.")
         raise BadReply(
-            "The device does not show what the gateway selects: check out_register, or set read_only if a PLC writes it."
+            "The device does not show what we select: check out_register, or set read_only if a PLC writes it."
         )
 
     async def deliver(self, acmd: Acmd) -> Frame:

@@ -1,17 +1,14 @@
 """Where an indicator's items lie in its registers. Addresses are on the wire: the manual's numbers less one."""
 
 from dataclasses import dataclass
-from datetime import datetime
 from decimal import Decimal
 from functools import cache
 
 from drivers.alfa3100 import rows
 from drivers.alfa3100.codec import STATE_AT, WEIGHT_AT, WEIGHT_WORDS
 from drivers.alfa3100.rows import row
-from drivers.bus.modbus_pdu import to_bytes, to_words
-from drivers.errors import BadReply, OutOfRange
 from drivers.items import WEIGHT, Action, Block, Catalog, Field, Gate, Item, Kind, Layout, Value
-from drivers.layouts import Choice, Fixed, Flag, Integer
+from drivers.layouts import Choice, Clock, Fixed, Flag, Integer, ReadOnly
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +33,13 @@ def _weight(at: int) -> Fixed:
 
 
 @dataclass(frozen=True)
-class _Total:
+class _Total(ReadOnly):
     """The totals bring their own decimal places."""
 
     at: int
 
     def decode(self, data: bytes, decimals: int) -> Decimal:
         return _weight(self.at).decode(data, data[1] & 7)
-
-    def encode(self, data: bytes, value: Value, decimals: int) -> bytes:
-        raise OutOfRange("A total can only be added to, or reset.")
 
 
 @dataclass(frozen=True)
@@ -62,24 +56,6 @@ class _Tolerance:
 
     def _places(self, data: bytes, decimals: int) -> int:
         return decimals if Flag(8, 2).decode(data) else self.percent_decimals
-
-
-class _Clock:
-    """Local time: day, month, year, hour, minute, second."""
-
-    def decode(self, data: bytes, decimals: int) -> datetime:
-        day, month, year, hour, minute, second = to_words(data[:12])
-        try:
-            return datetime(2000 + year, month, day, hour, minute, second).astimezone()
-        except ValueError:
-            raise BadReply("The indicator's clock is not set.") from None
-
-    def encode(self, data: bytes, value: Value, decimals: int) -> bytes:
-        assert isinstance(value, datetime)
-        if not 2000 <= value.year <= 2099:
-            raise OutOfRange("The clock keeps the years 2000 to 2099.")
-        now = value.astimezone()
-        return to_bytes([now.day, now.month, now.year % 100, now.hour, now.minute, now.second]) + data[12:]
 
 
 def _target(name: str, kind: Kind, description: str, layout: Layout, unit: str = "") -> Item:
@@ -122,7 +98,7 @@ def catalog(percent_decimals: int) -> Catalog:
             Kind.TIME,
             "The indicator's clock, taken to be in the gateway's time zone.",
             block=CLOCK,
-            layout=_Clock(),
+            layout=Clock("day", "month", "year", "hour", "minute", "second", century=2000),
             writable=True,
             not_restored="a saved time is out of date",
         ),

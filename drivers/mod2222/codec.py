@@ -43,7 +43,7 @@ def offset(indicator: int) -> int:
 
 
 def spans(indicators: Iterable[int]) -> list[range]:
-    """The fewest reads that hold each frame whole. The first takes one word more, so that their replies look different."""
+    """The fewest reads that hold each frame whole. The first takes a word more, so that their replies differ."""
     found: list[range] = []
     for start in sorted(map(offset, indicators)):
         if found and start + FRAME_WORDS - found[-1].start <= MOST_READ:

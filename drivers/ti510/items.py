@@ -3,19 +3,15 @@
 from dataclasses import dataclass
 from decimal import Decimal
 
-from drivers.errors import OutOfRange
-from drivers.items import WEIGHT, Alarm, Catalog, Item, Kind, Layout, Value
-from drivers.layouts import Choice, Flag, Float32, Integer
+from drivers.items import WEIGHT, Alarm, Catalog, Item, Kind, Layout
+from drivers.layouts import Choice, Flag, Float32, Integer, ReadOnly
 from drivers.ti510.variables import Variable
 
 
 @dataclass(frozen=True)
-class Text:
+class Text(ReadOnly):
     def decode(self, data: bytes, decimals: int = 0) -> str:
         return "".join(chr(byte) for byte in data.split(b"\0")[0] if 32 <= byte < 127).strip()
-
-    def encode(self, data: bytes, value: Value, decimals: int = 0) -> bytes:
-        raise OutOfRange("The terminal's texts cannot be written.")
 
 
 def _code(**names: int) -> Choice:

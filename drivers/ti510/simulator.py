@@ -82,10 +82,12 @@ class Ti510Simulator(ImageSimulator[Ti510Options]):
             elif not options.is_float and slot == 0:
                 for command in (command for bit, command in _BY_BIT.items() if (word & ~before) >> bit & 1):
                     self.terminal.run(command, order_word(output[0], options.byte_order) * options.step)
-        if (
-            options.extended
-            and (command := order_word(output[options.command_at], options.flags_order)) != self._extended_command
-        ):
+        if options.extended:
+            self._ask_extended(order_word(output[options.command_at], options.flags_order))
+
+    def _ask_extended(self, command: int) -> None:
+        options, output = self._options, self.output
+        if command != self._extended_command:
             self._extended_command = command
             code_at = options.command_at + 1 + options.extended_gap_words
             data = self._variable(CODES.get(to_bytes(output[code_at : code_at + 3]).decode("latin-1"), 0))

@@ -51,7 +51,7 @@ class Variables(ABC):
         if variable.size == 1:
             return data[:1] if data[0] else data[1:2] or b"\0"
         if variable.size == 4:
-            return codec.float_bytes(*to_words(data[:4]), self._options.byte_order)
+            return codec.float_bytes(int.from_bytes(data[:2]), int.from_bytes(data[2:4]), self._options.byte_order)
         return data[: variable.size]
 
     @abstractmethod

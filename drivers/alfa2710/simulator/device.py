@@ -25,6 +25,11 @@ _LIST_CODES = {
 class Alfa2710Simulator(ImageSimulator[Alfa2710Options]):
     sample_protocol = "modbus-rtu"
 
+    _selected: tuple[int, int]
+    _running: tuple[Data, float] | None
+    _discards_next: bool
+    _astat: int
+
     def __init__(self, setup: Setup[Alfa2710Options], station: Station) -> None:
         options = setup.options
         super().__init__(setup, station, options.in_words, 8 if options.frame == "pgm" else 0)
@@ -131,7 +136,7 @@ class Alfa2710Simulator(ImageSimulator[Alfa2710Options]):
     def _boot(self) -> None:
         self._acmd, self._astat, self._lagging = 0, _READY, 0
         self._discards_next = True
-        self._running: tuple[Data, float] | None = None
+        self._running = None
         self.lose_link()
 
     def _work(self) -> None:
