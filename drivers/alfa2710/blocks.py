@@ -17,7 +17,7 @@ def pack(values: Values) -> bytes:
 
 
 def unpack(data: bytes) -> Values:
-    first, second, third = _DOUBLES.unpack(data)
+    first, second, third = _DOUBLES.unpack_from(data)
     return first, second, third
 
 

@@ -14,7 +14,7 @@ from drivers.bus.frames import Overheard, Station
 from drivers.bus.modbus_pdu import to_words
 from drivers.commands import Command, Operation
 from drivers.driver import NOTHING_MORE, Driver, Setup
-from drivers.errors import NoReply, Refused
+from drivers.errors import DriverError, Refused
 from drivers.image import Image
 from drivers.items import Block, Catalog, Value
 from drivers.reading import Reading, State
@@ -183,7 +183,7 @@ class Ti510(Driver[Ti510Options]):
             self._cause = None
             if self.setup.options.places is None and now > self._decimals_due and not variables.is_busy:
                 self._decimals_due = now + _DECIMALS_S
-                with contextlib.suppress(Refused, NoReply):
+                with contextlib.suppress(DriverError):
                     self._decimals = items.decimals_of(await variables.read(items.variable("Display.Gross"), _nap))
             return reading._replace(overload=False, decimals=self._decimals)
         if reading.detail != codec.NO_DATA:
@@ -191,7 +191,7 @@ class Ti510(Driver[Ti510Options]):
         self._decimals_due = -math.inf
         if (self._cause is None or now > self._cause.at.asked + _CAUSE_S) and not variables.is_busy:
             self._cause = reading
-            with contextlib.suppress(Refused, NoReply):
+            with contextlib.suppress(DriverError):
                 self._cause = await self._ask_cause(reading)
         return (self._cause or reading)._replace(at=reading.at, decimals=self._decimals)
 

@@ -8,7 +8,7 @@ from enum import IntFlag
 from drivers.bus.tenso_framing import request
 from drivers.errors import BadReply, OutOfRange
 from drivers.items import Value
-from drivers.layouts import Fixed, Integer
+from drivers.layouts import Fixed, Integer, ReadOnly
 from drivers.reading import Reading, Stamp, State, from_counts
 
 GROSS = request(b"\xc3")
@@ -97,13 +97,8 @@ class Clock:
         return b"".join(map(bcd_byte, parts))
 
 
-class _ReadOnly:
-    def encode(self, data: bytes, value: Value, decimals: int) -> bytes:
-        raise OutOfRange("This item cannot be written.")
-
-
 @dataclass(frozen=True)
-class Text(_ReadOnly):
+class Text(ReadOnly):
     """All of a block, or one of its two lines."""
 
     code_page: str
@@ -117,7 +112,7 @@ class Text(_ReadOnly):
         return "".join(char if char.isprintable() else " " for char in data.decode(self.code_page, "replace")).strip()
 
 
-class ErrorNumbers(_ReadOnly):
+class ErrorNumbers(ReadOnly):
     def decode(self, data: bytes, decimals: int = 0) -> str:
         return " ".join(f"{number:02X}" for number in data if number)
 

@@ -1,7 +1,6 @@
 """The Tenso-M TV-011: one request per poll, for the gross weight."""
 
 from collections.abc import Mapping
-from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
 
@@ -22,7 +21,6 @@ from drivers.tv011.operations import SAVE_S, SetOutputs, Zero
 from drivers.tv011.options import Tv011Options
 
 _COMBINED = 0xCA
-_CLOCK_SLACK_S = 10
 
 
 @lru_cache(maxsize=32)
@@ -113,6 +111,9 @@ class Tv011(Driver[Tv011Options]):
 
     async def read_block(self, channel: int, block: Block) -> bytes:
         assert isinstance(block, Group)
+        if block is blocks.ERRORS and not self._alarms:
+            # Its request shares the code that starts dosing, so it is sent only when there is something to tell.
+            return b""
         data = await self.link.read(block)
         if block is blocks.STATUS:
             self._note_status(data[0])
@@ -124,11 +125,6 @@ class Tv011(Driver[Tv011Options]):
             return SetOutputs(self.link, item, data)
         request = item.block.write(data)
         return Send(lambda: self.link.exchange(request, wait_s=SAVE_S))
-
-    def reads_back(self, item: Item, written: Value, read: Value) -> bool:
-        if isinstance(written, datetime) and isinstance(read, datetime):
-            return -1 <= read.timestamp() - written.timestamp() <= _CLOCK_SLACK_S
-        return written == read
 
     def action(self, channel: int, action: Action, arguments: tuple[Value, ...], reading: Reading) -> Operation:
         return BUILDERS[action.name](Call(self.link, self.setup.options, arguments, reading))

@@ -15,7 +15,8 @@ from gateway.settings.model import Settings
 
 def sample_settings(folder: Path, opcua_port: int, web_port: int) -> Settings:
     """One device of each kind, each on its own bus, open to any local client. The ports are yet to be simulated."""
-    buses, scales = [], []
+    buses: list[dict[str, object]] = []
+    scales = []
     for number, (driver, script) in enumerate(zip(PACKAGES, cycle(SCRIPTS)), 1):
         simulator = simulator_type(driver)
         bus = {"name": f"line{number}", "protocol": simulator.sample_protocol}

@@ -90,7 +90,7 @@ def _is_listening(port: int) -> bool:
 
 
 async def _show_table(site: Site, seconds: float | None) -> None:
-    from asyncua import Client
+    from asyncua.client.client import Client
     from rich.console import Console
     from rich.live import Live
 

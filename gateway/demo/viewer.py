@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from asyncua import Client, ua
+from asyncua.client.client import Client
+from asyncua.ua.attribute_ids import AttributeIds
 
 from gateway.settings.scale import ScaleSettings
 
@@ -12,7 +13,7 @@ _TAGS = ("State", "Gross", "Net", "Tare", "Stable", "Detail", "Decimals")
 
 async def read_rows(client: Client, scales: Sequence[ScaleSettings]) -> list[dict[str, Any]]:
     nodes = [client.get_node(f"ns=2;s={scale.name}.{tag}") for scale in scales for tag in _TAGS]
-    values = iter(await client.read_attributes(nodes, ua.AttributeIds.Value))
+    values = iter(await client.read_attributes(nodes, AttributeIds.Value))
     rows = []
     for scale in scales:
         row: dict[str, Any] = {"name": scale.name, "unit": scale.unit}

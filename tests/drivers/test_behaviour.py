@@ -13,7 +13,7 @@ from drivers.simulation.faults import Fault
 from drivers.simulation.master import play_master
 from gateway.plant.observer import Observer
 from tests.support.device_docs import PAGES, current_page, manual_entries, sample_catalog
-from tests.support.rig import ENGINEER, add_sample, until
+from tests.support.rig import ENGINEER, add_sample, running, until
 
 pytestmark = pytest.mark.parametrize("driver", PACKAGES)
 
@@ -39,14 +39,6 @@ class GoodWeights(Observer):
     def reading_changed(self, scale, previous):
         if scale.reading.state is State.OK:
             self.seen.add((scale.reading.gross, scale.reading.net, scale.reading.tare))
-
-
-async def running(rig, driver, load="25.1", **keys):
-    line, device, platform = await add_sample(rig, driver, **{"device_items": False, **keys})
-    platform.load = Decimal(load)
-    scale = (await rig.start()).scales["Scale"]
-    await until(lambda: scale.reading.gross == Decimal(load))
-    return line, device, platform, scale
 
 
 async def test_it_follows_the_load_exactly(rig, driver):

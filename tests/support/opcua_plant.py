@@ -11,10 +11,11 @@ from drivers.bus.wire import Wire
 from drivers.commands import Command, Operation
 from drivers.driver import Driver
 from drivers.errors import LinkDown
-from drivers.items import WEIGHT, Action, Block, Catalog, Field, Gate, Item, Kind, Role
+from drivers.items import WEIGHT, Action, Alarm, Block, Catalog, Field, Gate, Item, Kind, Role
 from drivers.layouts import Choice, Fixed, Flag, Integer
 from drivers.options import Options
 from drivers.reading import Reading, Stamp, State
+from gateway.history.service import History
 from gateway.opcua.server import OpcuaServer
 from gateway.plant.plant import Plant
 from gateway.settings.model import Settings
@@ -42,6 +43,7 @@ CATALOG = Catalog(
         (Field("Twice", Kind.NUMBER, "Twice that."),),
         Role.OPERATOR,
     ),
+    Alarm("Hot", "It is too hot.", 600),
 )
 
 
@@ -52,6 +54,7 @@ class Indicator:
         self.gross, self.tare = Decimal("12.3"), Decimal("0.0")
         self.stable = self.answers = True
         self.state = State.OK
+        self.alarms = frozenset()
         self.memory = struct.pack(">4H", 1000, 1, 0, 7)
         self.executed = []
 
@@ -92,7 +95,7 @@ def _driver_for(indicators):
             if not held.answers:
                 raise LinkDown("The cable is out.")
             weights = (held.gross, held.gross - held.tare, held.tare)
-            flags = {"stable": held.stable, "net_mode": bool(held.tare)}
+            flags = {"stable": held.stable, "net_mode": bool(held.tare), "alarms": held.alarms}
             return {1: Reading(held.state, Stamp.now(), "", *weights, decimals=1, **flags)}
 
         def command(self, channel, command, value, reading):
@@ -127,16 +130,19 @@ class Site:
         """Each dict of keys is a scale. The first has address 1."""
         defaults = {"driver": "test", "bus": "line", "poll_ms": 10, "stale_ms": 60_000, "options": Options()}
         tables = [ScaleSettings(**{**defaults, "address": n, **keys}) for n, keys in enumerate(scales, 1)]
-        return Settings(state_dir=self.folder, opcua=opcua_settings(**opcua), bus=(self._wire,), scale=tables)
+        keys = {"opcua": opcua_settings(**opcua), "history": {"min_interval_ms": 0}}
+        return Settings(state_dir=self.folder, bus=(self._wire,), scale=tables, **keys)
 
     async def start(self, *scales, **opcua):
         settings = self.settings(*scales, **opcua)
         self.plant = Plant(settings)
-        self.server = OpcuaServer(settings, self.plant)
+        self.history = History(settings, self.plant)
+        self.server = OpcuaServer(settings, self.plant, self.history)
+        await self.history.start()
         await self.server.start()
         self.plant.start()
         await eventually(lambda: all(s.reading.state is not State.STARTING for s in self.plant.scales.values()))
-        return self.server.endpoint
+        return self.server.url
 
     async def reload(self, *scales, **opcua):
         settings = self.settings(*scales, **opcua)
@@ -147,6 +153,7 @@ class Site:
         if self.server:
             await self.server.stop()
             await self.plant.stop()
+            await self.history.stop()
             self.plant = self.server = None
 
 

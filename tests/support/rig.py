@@ -12,6 +12,7 @@ async def test_tare(rig):
 import asyncio
 import json
 import time
+from decimal import Decimal
 
 from drivers.bus.bus import Bus
 from drivers.bus.wire import NETWORK_PROTOCOLS, Wire
@@ -134,3 +135,37 @@ async def add_sample(rig, driver, name="Scale", *, bus=None, **keys):
     line = await rig.line(**{"protocol": simulator.sample_protocol, **(bus or {})})
     device = line.add(driver, {"name": name, **simulator.sample_keys, **keys})
     return line, device, next(iter(device.platforms.values()))
+
+
+async def running(rig, driver, load="25.1", **keys):
+    """A sample device whose weight has arrived. Its items are off unless the keys say otherwise."""
+    line, device, platform = await add_sample(rig, driver, **{"device_items": False, **keys})
+    platform.load = Decimal(load)
+    scale = (await rig.start()).scales["Scale"]
+    await until(lambda: scale.reading.gross == Decimal(load))
+    return line, device, platform, scale
+
+
+async def do(scale, name, *arguments):
+    """The outcome of writing an item or running an action."""
+    return await scale.submit({**scale.catalog.items, **scale.catalog.actions}[name], arguments, ENGINEER)
+
+
+async def fresh(scale, name):
+    await scale.device.refresh(scale, scale.catalog.items[name].block)
+    return scale.item(name).value
+
+
+def weights(scale):
+    return scale.reading.gross, scale.reading.net, scale.reading.tare
+
+
+def can(device, replies):
+    """Have a simulator answer requests with fixed replies, both as bodies in hex."""
+    canned = {bytes.fromhex(request): bytes.fromhex(reply) for request, reply in replies.items()}
+    answer = device.answer
+    device.answer = lambda body: canned.get(body) or answer(body)
+
+
+def was_sent(line, body):
+    return bytes.fromhex(body) in [frame.body for frame in line.requests]

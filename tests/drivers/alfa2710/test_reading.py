@@ -8,11 +8,7 @@ from drivers.bus.wire import Wire
 from drivers.driver import Setup
 from drivers.reading import State
 from drivers.simulation.platform import Condition
-from tests.support.rig import until
-
-
-def weights(scale):
-    return scale.reading.gross, scale.reading.net, scale.reading.tare
+from tests.support.rig import until, weights
 
 
 def writes(line):
@@ -63,6 +59,7 @@ async def test_the_net_that_follows_a_zeroed_output_is_not_taken_for_gross(start
     it.a.publish = lambda reading: (seen.add((reading.gross, reading.net)), publish(reading))
     for count in range(1, 8):
         getattr(it.device, event)()
+        it.platform.tare = D(2)
         await polls(it, count)
     it.platform.load = D(20)
     await until(lambda: it.a.reading.gross == 20)

@@ -1,4 +1,4 @@
-"""Finding Modbus frames in a stream, whatever else is in it."""
+"""Finding frames in a stream, whatever else is in it."""
 
 import pytest
 from hypothesis import given
@@ -14,6 +14,14 @@ REPLIES = {
     "modbus-rtu": bytes.fromhex("11 03 06 AE41 5652 4340 49AD"),
     "modbus-ascii": b":110306AE4156524340CC\r\n",
     "modbus-tcp": bytes.fromhex("0000 0000 0009 11 03 06 AE41 5652 4340"),
+    "tenso-m": bytes.fromhex("FF 01 C3 74 00 00 11 FF FE FF FF"),
+    "ethernet-ip": bytes.fromhex(
+        "6F00 1800 01000000 00000000 0700000000000000 00000000 00000000 0000 0200 0000 0000 B200 0800 8E000000 0060A944"
+    ),
+}
+FRAMES = {
+    "tenso-m": Frame(1, bytes.fromhex("C3 74000011")),
+    "ethernet-ip": Frame(1, bytes.fromhex("8E000000 0060A944"), 7),
 }
 RTU_REQUEST = bytes.fromhex("11 03 006B 0003 7687")
 
@@ -24,7 +32,7 @@ def frames_in(protocol, pieces):
         buffer += piece
         while frame := framing.take(buffer):
             frames.append(frame)
-        assert len(buffer) <= 520
+        assert len(buffer) <= 640
     return frames
 
 
@@ -35,12 +43,14 @@ def cut(data, size):
 @pytest.mark.parametrize("protocol", REPLIES)
 @given(noise=st.lists(st.binary(max_size=400), max_size=6), size=st.integers(1, 20))
 def test_the_next_good_frame_is_read_after_any_noise(protocol, noise, size):
-    assert frames_in(protocol, noise + cut(REPLIES[protocol], size))[-1] == Frame(17, BODY)
+    # Noise that runs into a Tenso-M frame with only one delimiter between them costs that frame, so another follows.
+    noise += [REPLIES[protocol]] * (protocol == "tenso-m")
+    assert frames_in(protocol, noise + cut(REPLIES[protocol], size))[-1] == FRAMES.get(protocol, Frame(17, BODY))
 
 
 @pytest.mark.parametrize("protocol", REPLIES)
 def test_a_stray_zero_does_not_cost_the_reply(protocol):
-    assert frames_in(protocol, [b"\0" + REPLIES[protocol]]) == [Frame(17, BODY)]
+    assert frames_in(protocol, [b"\0" + REPLIES[protocol]]) == [FRAMES.get(protocol, Frame(17, BODY))]
 
 
 @pytest.mark.parametrize("protocol", ["modbus-rtu", "modbus-ascii"])

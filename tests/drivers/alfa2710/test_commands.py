@@ -1,0 +1,119 @@
+"""Frames are the manual's examples, or put together from its figures."""
+
+from datetime import datetime
+from decimal import Decimal as D
+
+import pytest
+
+from drivers.alfa2710 import items
+from drivers.alfa2710.calibration_items import Timestamp
+from drivers.alfa2710.frame import template_order
+from drivers.commands import Command, Status
+from drivers.items import Gate
+from tests.support.rig import ENGINEER, do, fresh, until, weights
+
+
+@pytest.fixture
+async def it(start):
+    return await start(device_items=True, allow=list(Gate))
+
+
+def acmds(line):
+    """Each written ACMD with its three double words, as the manual's figures draw them: the high word on the left."""
+    bodies = (frame.body[6:] for frame in line.requests if frame.body[0] == 16)
+    return {
+        f"{body[3]:02X} " + " ".join((body[at + 2 : at + 4] + body[at : at + 2]).hex().upper() for at in (4, 8, 12))
+        for body in bodies
+    }
+
+
+def decoded(channel, name, data, decimals=0):
+    return items.catalog(channel, "absolute", True).items[name].layout.decode(bytes.fromhex(data), decimals)
+
+
+def test_the_template():
+    assert template_order([0x00CC, 0x00AC, 10000, 20000, 0xA120, 0x0007, 0x0000, 0x3F00]).name == "word"
+
+
+def test_the_timestamp_example():
+    assert Timestamp(0).decode(bytes.fromhex("2C628BF7")) == datetime(2011, 1, 17, 8, 47, 55).astimezone()
+
+
+def test_the_motion_threshold_example():
+    data = "00000032 00000064 00000000"
+    assert decoded(1, "Motion.ProcessThreshold", data, 2) == D("0.005")
+    assert decoded(2, "Motion.ProcessThreshold", data, 1) == D("0.1")
+
+
+def test_the_frame_and_list_examples():
+    frame = {"PgmOut.Start": 0x0C, "PgmOut.Words": 4, "PgmIn.Start": 0x10, "PgmIn.Words": 14}
+    assert {name: decoded(1, f"Relay.Frames.{name}", "00000C10 0000040E 00000000") for name in frame} == frame
+    entries = {"0.Ccmd": 0, "0.Target": 1, "0.Chunk": 3, "1.Ccmd": 0xFF, "2.Ccmd": 0x94, "3.Target": 7, "3.Chunk": 0x12}
+    assert {name: decoded(1, f"Relay.List.{name}", "9494FF00 07050001 12120003") for name in entries} == entries
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "acmd"),
+    [
+        ("Limits.Temperature.High", (75,), "30 00000001 FFFFFFF1 0000004B"),
+        ("Limits.Supply.Low", (13.5,), "31 00000001 00000546 00000AF0"),
+        ("Limits.CellCurrent.Low", (60,), "32 00000001 0000003C 000001F4"),
+        ("Setpoints.7.On", (0.5,), "14 04510027 3F000000 00000000"),
+        ("Setpoints.7.Preact", (0.5,), "15 00000027 3F000000 00000000"),
+        ("Setpoints.SecondaryGroup", (True,), "23 FF000000 00000000 00000000"),
+        ("Filter", (9,), "03 00090003 00010001 00020002"),
+        ("Enabled", (False,), "A1 00FF0000 00000000 00000000"),
+        ("Clock", (datetime(2031, 2, 3, 4, 5, 6).astimezone(),), "06 07EF0002 00030004 00050006"),
+        ("Relay.Frames.PgmIn.Start", (0x10,), "42 40004410 020E0202 00000000"),
+        ("Relay.Write", (5, 0xCAFE), "46 00000005 0000CAFE 00000000"),
+        ("Peaks.Reset", (), "A9 00000000 00000000 00000000"),
+        ("ClearRestarted", (), "A3 00000000 00000000 00000000"),
+    ],
+)
+async def test_channel_2s_writes_on_the_wire(it, name, arguments, acmd):
+    assert (await do(it.b, name, *arguments)).status is Status.GOOD
+    assert acmd in acmds(it.line)
+    assert (await fresh(it.a, "Filter"), await fresh(it.a, "Setpoints.7.On"), it.a.reading.gross) == (3, 0, D("12.3"))
+
+
+@pytest.mark.parametrize(("mode", "preset"), [(1, Status.INVALID_STATE), (2, Status.GOOD)])
+async def test_the_tare_mode_is_read_first(it, mode, preset):
+    it.state.channels[0].tare_mode = mode
+    assert (await it.a.submit(Command.PRESET_TARE, (2,), ENGINEER)).status is preset
+    assert it.a.reading.tare == (2 if preset is Status.GOOD else 0)
+    assert (await it.a.submit(Command.TARE, (), ENGINEER)).status is Status.GOOD
+    assert (weights(it.a), it.b.reading.tare) == ((D("12.3"), 0, D("12.3")), 0)
+
+
+async def test_under_plc_lock_only_the_unlock_works(it):
+    assert (await do(it.a, "LockCommands")).status is Status.GOOD
+    assert (await it.a.submit(Command.TARE, (), ENGINEER)).status is Status.INVALID_STATE
+    assert (await do(it.a, "UnlockCommands")).status is Status.GOOD
+    assert "A5 12345678 00000000 00000000" in acmds(it.line)
+    assert (await it.a.submit(Command.TARE, (), ENGINEER)).status is Status.GOOD
+
+
+async def test_a_plcs_notifications_are_cleared_only_on_request(it):
+    it.state.critical_alarms, it.state.user_alarms = 1 << 7, 1
+    for name in it.a.catalog.items:
+        await fresh(it.a, name)
+    assert (await fresh(it.a, "Alarms.New"), await fresh(it.a, "Restarted")) == (True, True)
+    assert (await do(it.a, "Alarms.Read")).results == ("Critical.Battery, User.Temperature",)
+    await until(lambda: it.a.item("Alarms.New").value is False)
+
+
+async def test_a_latched_setpoint_holds_until_unlatch(it):
+    for name, value in (("3.On", 20), ("3.Off", 15), ("3.Latch", True), ("3.Enabled", True), ("PrimaryGroup", True)):
+        assert (await do(it.a, f"Setpoints.{name}", value)).status is Status.GOOD
+    for load in (25, 1):
+        it.platform.load = D(load)
+        assert await fresh(it.a, "Setpoints.3.Reached") is True
+    assert (await it.a.submit(Command.UNLATCH, (), ENGINEER)).status is Status.GOOD
+    assert (await fresh(it.a, "Setpoints.3.Reached"), await fresh(it.a, "Peaks.Highest")) == (False, 25)
+
+
+async def test_shared_memory_and_the_list(it):
+    for name, value in (("Target", 9), ("Chunk", 0x11), ("Ccmd", 0xB1)):
+        assert (await do(it.a, f"Relay.List.5.{name}", value)).status is Status.GOOD
+    assert (await do(it.a, "Relay.Read", 9)).results == (123,)
+    assert (await do(it.a, "Relay.Write", 0, 1)).status is Status.OUT_OF_RANGE
