@@ -107,6 +107,10 @@ class Driver(ABC, Generic[OptionsT]):
         """Like `poll`, from another master's request to this device and its reply."""
         return {}
 
+    def holds_secret(self, body: bytes) -> bool:
+        """Whether a frame, perhaps another master's, must be kept out of traces."""
+        return False
+
     def command(self, channel: int, command: Command, value: Decimal | None, reading: Reading) -> Operation:
         """`value` is the preset tare. Does no I/O, and may raise `Refused`."""
         raise NotSupported(f"A {self.title} has no such command.")

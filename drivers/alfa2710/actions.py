@@ -27,6 +27,8 @@ _CAPTURES = {"CaptureZero": (0x09, 0), "CaptureSpan": (0x0B, 1), "CaptureSecond"
 _STEP_RUNNING, _SATURATED = 0x1C, 0x200
 _SAVED, _SAVING, _SAVED_BEFORE = 0x01, 0x02, 0x08
 
+WITH_PASSWORD = (0x70, 0x71)
+"""The ACMDs that unlock and lock the calibration."""
 PASSWORD = Field("Password", Kind.INTEGER, "The device's calibration password", limits=(0, 2**32 - 1), secret=True)
 _ADDRESS = Field("Address", Kind.INTEGER, "The double word of shared memory.", limits=(0, 63))
 _CONTENT = Field("Value", Kind.INTEGER, "Its content.", limits=(0, 2**32 - 1))
@@ -135,7 +137,7 @@ def operation(
         case "Relay.Write", [int(address), int(value)]:
             return Handshake(port, tick, SHARED_MEMORY, (address, value, 0), REASONS)
         case "Unlock" | "Lock", [int(password)]:
-            return Handshake(port, tick, 0x70 + (name == "Lock"), (password, 0, 0), _LOCK_REASONS, secret=True)
+            return Handshake(port, tick, WITH_PASSWORD[name == "Lock"], (password, 0, 0), _LOCK_REASONS, secret=True)
         case "AdjustOffset", [Decimal() as load]:
             if reading.decimals is None:
                 raise Refused("The device shows no weight.")

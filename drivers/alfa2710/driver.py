@@ -10,6 +10,7 @@ from drivers.alfa2710.handshake import Handshake
 from drivers.alfa2710.options import Alfa2710Options
 from drivers.alfa2710.port import Port
 from drivers.alfa2710.sources import Passive, Selected, Watched, Window
+from drivers.bus import modbus_pdu
 from drivers.bus.bus import Bus
 from drivers.bus.frames import Overheard
 from drivers.calibration import Procedure
@@ -107,6 +108,12 @@ class Alfa2710(Driver[Alfa2710Options]):
         if exchange.after_gap:
             self.forget()
         return self._image.vouch(self._source.overhear(self._image.overhear_input(exchange), exchange.at))
+
+    def holds_secret(self, body: bytes) -> bool:
+        written = modbus_pdu.written(body)
+        at = self.setup.options.out_register
+        header = modbus_pdu.to_bytes(written.words[:2]) if written and written.address == at else b""
+        return any(code in header for code in actions.WITH_PASSWORD)
 
     def command(self, channel: int, command: Command, value: Decimal | None, reading: Reading) -> Operation:
         def latest() -> Reading:

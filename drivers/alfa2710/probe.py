@@ -1,4 +1,7 @@
-"""Recognising a 2710 whose frame starts at register 0."""
+"""Recognising a 2710: by reading if its frame starts at register 0, else by writing."""
+
+from contextlib import suppress
+from itertools import product
 
 from drivers.alfa2710 import codec
 from drivers.alfa2710.frame import INVALID_CCMD, WHOLE_ORDERS, WORDS, Acmd
@@ -10,14 +13,17 @@ from drivers.errors import Refused
 from drivers.image import Image
 from drivers.probe import Found, seen
 
+_USUAL_REGISTERS = (0, 1, 8, 100, 256, 1000, 1024)
+
 WRITE_WARNING = (
-    "Only a write can prove an Alfa 2710: 8 registers from 0, which select its test pattern. "
-    "On any other equipment, or where a PLC owns that frame, the write could do harm."
+    "Only writing can show where an Alfa 2710 has its frame: the request for its test pattern goes to 8 registers "
+    f"from each of {', '.join(map(str, _USUAL_REGISTERS))}, until one works. "
+    "On any other equipment, or where a PLC owns that frame, this could do harm."
 )
 
 
-def _image(bus: Bus, address: int) -> Image:
-    return Image(bus, address, Alfa2710Options(), WORDS)
+def _image(bus: Bus, address: int, in_register: int = 0, out_register: int = 0) -> Image:
+    return Image(bus, address, Alfa2710Options(in_register=in_register, out_register=out_register), WORDS)
 
 
 async def probe(bus: Bus, address: int) -> list[Found]:
@@ -43,8 +49,16 @@ async def probe(bus: Bus, address: int) -> list[Found]:
 
 
 async def probe_by_writing(bus: Bus, address: int) -> list[Found]:
-    image = _image(bus, address)
-    if (order := await find_order(image)) is None:
-        return []
-    await image.write(0, order.encode(0, 0, Acmd()))
-    return [Found({"channel": it}, "It shows the test pattern of a 2710.", sure=True) for it in (1, 2)]
+    readable = []
+    for register in _USUAL_REGISTERS:
+        with suppress(Refused):
+            await _image(bus, address, register).read(0, WORDS)
+            readable.append(register)
+    for in_register, out_register in product(readable, _USUAL_REGISTERS):
+        image = _image(bus, address, in_register, out_register)
+        with suppress(Refused):
+            if order := await find_order(image, reads=4):
+                await image.write(0, order.encode(0, 0, Acmd()))
+                keys = {"in_register": in_register, "out_register": out_register}
+                return [Found({"channel": it, **keys}, "It shows the test pattern of a 2710.", True) for it in (1, 2)]
+    return []

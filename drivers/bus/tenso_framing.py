@@ -13,7 +13,7 @@ _LONGEST = 255
 _LAST_ADDRESS = 0x9F
 # FF and FE cannot begin a frame. Inside one, FF is followed by FE.
 _CONTENT = re.compile(rb"[^\xfe\xff](?:[^\xff]+|\xff\xfe)*+")
-_PASSWORD_MENU = (b"\xe0\x09", b"\xe1\x09")
+PASSWORD_MENU = (b"\xe0\x09", b"\xe1\x09")
 
 
 class _Code(NamedTuple):
@@ -98,7 +98,7 @@ def request(body: bytes, answers: int | None = None) -> Request:
     head = body[: 1 + code.repeats]
     answers = code.answers if answers is None else answers
     size = None if answers is None else len(head) + answers
-    return Request(body, head, size, (ERROR, UNSUPPORTED), body.startswith(_PASSWORD_MENU))
+    return Request(body, head, size, (ERROR, UNSUPPORTED), body.startswith(PASSWORD_MENU))
 
 
 def refusal(body: bytes) -> Refused:
@@ -169,7 +169,7 @@ class TensoFraming(Framing):
     def describe(self, body: bytes, *, request: bool) -> str:
         if body.startswith(ERROR):
             return str(refusal(body))
-        if body.startswith(_PASSWORD_MENU):
+        if body.startswith(PASSWORD_MENU):
             return "password menu"
         if body.startswith(UNSUPPORTED) and not request:
             return f"no such request; the device is {body[1:].decode('cp1251', 'replace')!r}"

@@ -70,7 +70,7 @@ class Mod2222(Driver[Mod2222Options]):
         if options.out_register + last * _out_words(setup) > 0xFFFF:
             problems["out_register"] = "the output image would end past register 65535: lower out_register"
         if options.indicators is not None and options.indicators < last:
-            problems["indicators"] = f"there is a scale on indicator {last}: raise indicators to at least that"
+            problems["indicators"] = f"this scale is indicator {last}: raise indicators to at least that"
         return problems
 
     @classmethod

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from drivers.bus.bus import Bus
 from drivers.bus.frames import Overheard, Station
-from drivers.bus.tenso_framing import ERROR, UNSUPPORTED, refusal
+from drivers.bus.tenso_framing import ERROR, PASSWORD_MENU, UNSUPPORTED, refusal
 from drivers.commands import Command, Operation, Send
 from drivers.driver import Driver, Setup
 from drivers.errors import Refused
@@ -105,6 +105,9 @@ class Tv011(Driver[Tv011Options]):
         if data is None:
             return {}
         return {1: codec.decode_weight(data, exchange.at, self._alarms, asked_net=asked == codec.NET.body)}
+
+    def holds_secret(self, body: bytes) -> bool:
+        return body.startswith(PASSWORD_MENU)
 
     def command(self, channel: int, command: Command, value: Decimal | None, reading: Reading) -> Operation:
         return Zero(self.link) if command is Command.ZERO else super().command(channel, command, value, reading)

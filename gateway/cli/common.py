@@ -1,8 +1,11 @@
 """What the commands share."""
 
+import contextlib
+import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NoReturn
+from typing import TYPE_CHECKING, Annotated, NoReturn, TextIO
 
 import typer
 
@@ -10,8 +13,11 @@ if TYPE_CHECKING:
     from gateway.settings.model import Settings
 
 DEFAULT_CONFIG = Path("/etc/weighgate/settings.toml")
+SERVICE_STATE_DIR = Path("/var/lib/weighgate")
 
 ConfigOption = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The settings file.")]
+ScaleName = Annotated[str, typer.Argument(help="The scale's name in the settings.")]
+Seconds = Annotated[float | None, typer.Option(min=0, max=1e8, metavar="N", help="End after this many seconds.")]
 
 
 def fail(message: str, code: int = 1) -> NoReturn:
@@ -29,3 +35,38 @@ def load_or_exit(path: Path, *, warn: bool = False) -> "Settings":
     for warning in warnings if warn else ():
         print(warning, file=sys.stderr)
     return settings
+
+
+def state_dir_of(path: Path) -> Path:
+    """Also from a file that has problems elsewhere: that is just when someone wants to see what is running."""
+    from gateway.settings.load import SettingsError, given_state_dir
+    from gateway.settings.model import default_state_dir
+
+    try:
+        given = given_state_dir(path)
+    except SettingsError as error:
+        fail(str(error), 2)
+    # The service gets its folder from systemd, which a terminal does not.
+    is_services = path.resolve() == DEFAULT_CONFIG and not os.environ.get("STATE_DIRECTORY")
+    return given or (SERVICE_STATE_DIR if is_services else default_state_dir())
+
+
+@contextlib.contextmanager
+def output_file(path: Path | None) -> Iterator[TextIO]:
+    """Standard output without a path. A file appears whole or not at all."""
+    if path is None:
+        yield sys.stdout
+        return
+    is_plain = path.is_file() or not path.exists()
+    draft = path.with_name(f".{path.name}.{os.getpid()}") if is_plain else path
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            yield file
+        if is_plain:
+            draft.replace(path)
+    except OSError as error:
+        fail(f"{path} cannot be written ({error.strerror}): choose another place with -o.")
+    finally:
+        if is_plain:
+            with contextlib.suppress(OSError):
+                draft.unlink()

@@ -8,12 +8,11 @@ from typing import Annotated
 import typer
 
 from drivers.simulation.faults import Fault
-from gateway.cli.common import fail, load_or_exit
+from gateway.cli.common import Seconds, fail, load_or_exit
 from gateway.errors import StartError
 
 app = typer.Typer()
 
-Seconds = Annotated[float | None, typer.Option(min=0, metavar="N", help="End after this many seconds.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The OPC UA port. If it is taken, a free one is used.")]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rich import box
+from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
@@ -11,6 +12,14 @@ from gateway.cli.plain import plain
 
 _STATE_STYLES = {"ok": "green", "starting": "dim", "overload": "yellow", "out-of-service": "yellow"}
 _STABLE = {True: "yes", False: "no", None: "-"}
+
+
+def wide_console() -> Console:
+    """In a pipe there is no screen whose width would be a reason to fold a line."""
+    console = Console()
+    if not console.is_terminal:
+        console.width = 400
+    return console
 
 
 def scale_table(rows: Iterable[Mapping[str, Any]]) -> Table:

@@ -8,14 +8,19 @@ import pwd
 import socket
 import struct
 from collections.abc import Awaitable, Callable
+from functools import partial
 
 import structlog
 
 from gateway import __version__
+from gateway.control.calibrating import Calibrations
 from gateway.control.conversation import Conversation
+from gateway.control.parameters import backup, restore
 from gateway.control.protocol import LONGEST_REQUEST, SOCKET_NAME, VERSION, ControlError, Message, socket_address
+from gateway.control.tracing import trace
 from gateway.errors import StartError
 from gateway.plant.plant import Plant
+from gateway.plant.snapshot import Snapshots
 from gateway.settings.model import Settings
 
 _MOST_CLIENTS = 32
@@ -33,7 +38,14 @@ class ControlServer:
         self._folder: int | None = None
         self._server: asyncio.Server | None = None
         self._clients: dict[asyncio.Task[None], Conversation] = {}
-        self._handlers: dict[str, Handler] = {}
+        self._snapshots = Snapshots(plant)
+        self._handlers: dict[str, Handler] = {
+            "status": self._status,
+            "trace": partial(trace, plant),
+            "calibrate": Calibrations(plant).calibrate,
+            "backup": partial(backup, plant),
+            "restore": partial(restore, plant),
+        }
 
     async def start(self) -> None:
         self._folder = self._lock_folder()
@@ -67,6 +79,9 @@ class ControlServer:
         if self._folder is not None:
             os.close(self._folder)
             self._folder = None
+
+    async def _status(self, conversation: Conversation, request: Message) -> object:
+        return self._snapshots.take()
 
     def _lock_folder(self) -> int:
         """The kernel drops the lock with the process, so none is left after a crash."""

@@ -91,16 +91,13 @@ def _is_listening(port: int) -> bool:
 
 async def _show_table(site: Site, seconds: float | None) -> None:
     from asyncua.client.client import Client
-    from rich.console import Console
     from rich.live import Live
 
-    from gateway.cli.table import scale_table
+    from gateway.cli.table import scale_table, wide_console
     from gateway.demo.viewer import read_rows
 
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)
-    console = Console()
-    if not console.is_terminal:
-        console.width = max(console.width, 120)
+    console = wide_console()
     async with Client(site.settings.opcua.endpoint, timeout=10) as client:
         began = time.monotonic()
         with Live(console=console, auto_refresh=False) if console.is_terminal else contextlib.nullcontext() as live:

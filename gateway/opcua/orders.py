@@ -14,10 +14,14 @@ from gateway.plant import orders
 from gateway.plant.scale import Scale
 
 
+def who(caller: Caller) -> orders.Caller:
+    return orders.Caller(caller.user, caller.role, caller.peer)
+
+
 def submit(scale: Scale, target: orders.Target, values: Sequence[Any], caller: Caller) -> asyncio.Future[Outcome]:
     # A device's clock has no time zone: it shows this computer's local time.
     given = tuple(_local(value) if isinstance(value, datetime) else value for value in values)
-    return scale.submit(target, given, orders.Caller(caller.user, caller.role, caller.peer))
+    return scale.submit(target, given, who(caller))
 
 
 def method_for(scale: Scale, target: orders.Target) -> CallHandler:

@@ -15,5 +15,11 @@ WEIGHT_STATUS: dict[State, int] = {
     State.OFFLINE: Status.BadNoCommunication,
 }
 
+
+def missing_status(status: int) -> int:
+    """Of a weight that a reading lacks. Some devices send none while they are overloaded."""
+    return status or Status.BadNotSupported
+
+
 STATUS_NAMED: dict[str, int] = {name: getattr(Status, name) for name in (*Verdict, *Quality)}
 """For the outcome of an order, and the quality of a device item."""

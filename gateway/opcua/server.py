@@ -13,6 +13,9 @@ from gateway.certificates.trust import TrustList
 from gateway.errors import StartError
 from gateway.history.service import History
 from gateway.opcua.access import Access
+from gateway.opcua.alarms.view import AlarmView
+from gateway.opcua.history import offer_history
+from gateway.opcua.model.view import ScalesView
 from gateway.opcua.plain.view import PlainView
 from gateway.opcua.stack.stack import Stack
 from gateway.plant.observer import Observer
@@ -52,7 +55,9 @@ class OpcuaServer:
             self._stack = stack = await asyncio.to_thread(self._prepare)
         except CertificateError as error:
             raise StartError(str(error)) from None
-        self._views = [PlainView(stack.space)]
+        self._alarms = AlarmView(stack.space, self._plant.audit)
+        self._views = [PlainView(stack.space), ScalesView(stack.space, self._history.registrar), self._alarms]
+        offer_history(stack, self._history)
         for view in self._views:
             for scale in self._plant.scales.values():
                 view.scale_added(scale)
@@ -74,6 +79,7 @@ class OpcuaServer:
             self._plant.observers.remove(self._views.pop())
         if stack := self._stack:
             self._stack = None
+            self._alarms.close()
             await stack.stop()
             stack.access.close()
 

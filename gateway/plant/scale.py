@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import time
 from collections.abc import Mapping
+from decimal import Decimal
 from enum import StrEnum
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -72,6 +73,8 @@ class Scale:
         """The status name of the last weighing command."""
         self.count = 0
         """How many weighing commands have ended."""
+        self.last_tare: tuple[Command, Decimal | None] | None = None
+        """How the gateway last set a tare, and to what. No device tells whether its tare was weighed or entered."""
         self._pending = 0
         self._note = ""
         self._waiters: list[asyncio.Future[Reading]] = []
@@ -129,6 +132,8 @@ class Scale:
         # Someone without the right must not disturb what an operator's screen is waiting for.
         if outcome.status is not Status.ACCESS_DENIED and isinstance(order.target, Command):
             self.last_result, self.count = outcome.status.value, self.count + 1
+        if outcome.status is Status.GOOD and order.target in (Command.TARE, Command.PRESET_TARE):
+            self.last_tare = (Command(order.name), self.reading.tare)
         self.explain(order.name, outcome)
         if not order.outcome.done():
             order.outcome.set_result(outcome)

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from drivers.bus.wire import Wire
 from drivers.options import Table
@@ -27,3 +27,10 @@ class Settings(Table):
     history: HistorySettings = Field(default_factory=HistorySettings)
     bus: tuple[Wire, ...] = ()
     scale: tuple[ScaleSettings, ...] = ()
+
+    @field_validator("state_dir", mode="before")
+    @classmethod
+    def _check_state_dir(cls, given: object) -> Path:
+        if not str(given) or not str(given).isprintable() or "\\" in str(given):
+            raise ValueError('write a folder of this computer, such as "/var/lib/weighgate"')
+        return Path(os.path.expanduser(str(given)))  # noqa: PTH111 - pathlib's raises for an unknown user

@@ -129,12 +129,3 @@ class OpcuaSettings(Table):
             if not _HOST.fullmatch(name):
                 raise ValueError(f'{name!r} is no host name or address: write it like "scales.plant" or "10.0.0.5"')
         return names
-
-    @field_validator("user")
-    @classmethod
-    def _check_users(cls, users: tuple[UserSettings, ...]) -> tuple[UserSettings, ...]:
-        names = [user.name for user in users]
-        for name in names:
-            if names.count(name) > 1:
-                raise ValueError(f"two users are named {name!r}: rename or remove one")
-        return users

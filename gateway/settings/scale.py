@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Literal
 
-from pydantic import Field, SerializeAsAny
+from pydantic import Field, SerializeAsAny, field_validator
 
 from drivers.items import Gate
 from drivers.options import Options, Table
@@ -38,6 +38,8 @@ class ScaleSettings(Table):
     """The most that it weighs, in its unit. Shown in the Scales model, and the limit of a preset tare."""
     division: Decimal | None = Field(None, gt=0, le=10**9)
     """The step of its display. The default is one in the last decimal place."""
+    verification_division: Decimal | None = Field(None, gt=0, le=10**9)
+    """The verification interval e on its plate, for the Scales model. The default is the division."""
     manufacturer: str | None = None
     """For the Scales model. The default is the maker of the indicator."""
     serial: str | None = None
@@ -45,3 +47,14 @@ class ScaleSettings(Table):
     history_deadband: Decimal = Field(Decimal(0), ge=0, le=10**9)
     """The trend keeps a weight only once it has moved by more than this."""
     options: SerializeAsAny[Options]
+
+    @field_validator("name")
+    @classmethod
+    def _check_name(cls, name: str) -> str:
+        if "." in name:
+            raise ValueError("a dot separates the parts of a node id, so a name has none: use a space or a hyphen")
+        if not 0 < len(name) <= 100 or not name.isprintable():
+            raise ValueError('write 1 to 100 printable characters, as in name = "Silo1"')
+        if name == "_Gateway":
+            raise ValueError("the gateway's own nodes have this name: choose another")
+        return name

@@ -6,8 +6,8 @@ from gateway.opcua.plain.building import add_tag
 from gateway.opcua.plain.commands import CommandNodes
 from gateway.opcua.plain.device import DeviceNodes
 from gateway.opcua.plain.tags import FLAGS, HEALTH, STATS, WEIGHTS
-from gateway.opcua.quality import WEIGHT_STATUS
-from gateway.opcua.stack.nodes import Ids, Node
+from gateway.opcua.quality import WEIGHT_STATUS, missing_status
+from gateway.opcua.stack.nodes import HISTORIZED, Ids, Node
 from gateway.opcua.stack.space import tag_id
 from gateway.opcua.stack.values import BAD, GOOD, Status
 from gateway.plant.scale import Scale
@@ -38,7 +38,7 @@ class ScaleNodes:
         else:
             for variable, weight in zip(self._weights, (reading.gross, reading.net, reading.tare), strict=True):
                 if weight is None:
-                    variable.set(None, _NOT_REPORTED, arrived)
+                    variable.set(None, missing_status(status), arrived)
                 else:
                     variable.set(float(weight) + 0.0, status, arrived)  # The sum turns -0.0 into 0.0.
         flags = (reading.decimals, reading.stable, reading.net_mode, reading.overload)
@@ -70,6 +70,8 @@ class ScaleNodes:
         self._weights = [add_tag(node, tag, settings.unit, span) for tag in WEIGHTS]
         self._flags = [add_tag(node, tag) for tag in FLAGS]
         self._online, self._state, self._detail = (add_tag(node, tag) for tag in HEALTH)
+        for variable in (*self._weights, self._state):
+            variable.extra = HISTORIZED
         self._rest = None
         self._device: DeviceNodes | None = None
         node.lazily(self._build_rest)

@@ -7,6 +7,11 @@ COMMANDS = 1_000
 REFERENCES = 20_000
 """In one Browse response. The rest follows by BrowseNext."""
 CONTINUATION_POINTS = 100
+HISTORY_NODES = 1_000
+HISTORY_VALUES = 20_000
+"""In one HistoryRead response. The rest follows by continuation points."""
+FILTER_PARTS = 1_000
+EVENT_QUEUE_SIZE = 10_000
 
 SESSION_TIMEOUT_MS = (2_000.0, 3_600_000.0)
 SESSIONLESS_SECONDS = 60.0

@@ -51,6 +51,11 @@ class MonitoredItem(ABC):
     def drain(self, now: float) -> list[bytes] | None:
         """Its encoded notifications, or None if they are not due yet."""
 
+    @property
+    def has_more(self) -> bool:
+        """The last `drain` left some for the next message."""
+        return False
+
     @abstractmethod
     def close(self) -> None: ...
 

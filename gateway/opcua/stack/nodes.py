@@ -24,6 +24,11 @@ Id = ua.NodeId | int
 Name = ua.QualifiedName | str
 """A browse name. Bare text is in the namespace of the node's id."""
 
+HISTORIZED: dict[int, ua.Variant] = {Attribute.Historizing: ua.Variant(True), Attribute.AccessLevel: ua.Variant(5)}
+"""As a variable's `extra`: its history can be read."""
+NOTIFIER: dict[int, ua.Variant] = {Attribute.EventNotifier: ua.Variant(1, Kind.Byte)}
+"""As an object's `extra`: its events can be subscribed to."""
+
 
 @cache
 def _standard_id(number: int) -> ua.NodeId:

@@ -33,6 +33,7 @@ _OPERATION_LIMITS = {
     "MaxNodesPerRegisterNodes": limits.OPERATIONS,
     "MaxNodesPerTranslateBrowsePathsToNodeIds": limits.OPERATIONS,
     "MaxMonitoredItemsPerCall": limits.OPERATIONS,
+    "MaxNodesPerHistoryReadData": limits.HISTORY_NODES,
     "MaxNodesPerWrite": limits.COMMANDS,
     "MaxNodesPerMethodCall": limits.COMMANDS,
 }
@@ -78,7 +79,7 @@ def describe_server(space: Space, settings: OpcuaSettings) -> None:
         ("ConformanceUnits", Kind.QualifiedName, []),
         ("MinSupportedSampleRate", Kind.Double, limits.SAMPLING_MS[0]),
         ("MaxBrowseContinuationPoints", Kind.UInt16, limits.CONTINUATION_POINTS),
-        ("MaxHistoryContinuationPoints", Kind.UInt16, 0),
+        ("MaxHistoryContinuationPoints", Kind.UInt16, limits.HISTORY_NODES),
         ("MaxQueryContinuationPoints", Kind.UInt16, 0),
         ("MaxArrayLength", Kind.UInt32, message_bytes),
         ("MaxStringLength", Kind.UInt32, message_bytes),
@@ -89,8 +90,8 @@ def describe_server(space: Space, settings: OpcuaSettings) -> None:
         ("MaxMonitoredItems", Kind.UInt32, settings.max_monitored_items),
         ("MaxMonitoredItemsPerSubscription", Kind.UInt32, settings.max_monitored_items),
         ("MaxMonitoredItemsQueueSize", Kind.UInt32, limits.QUEUE_SIZE),
-        ("MaxSelectClauseParameters", Kind.UInt32, 0),
-        ("MaxWhereClauseParameters", Kind.UInt32, 0),
+        ("MaxSelectClauseParameters", Kind.UInt32, limits.FILTER_PARTS),
+        ("MaxWhereClauseParameters", Kind.UInt32, limits.FILTER_PARTS),
     ):
         put(f"ServerCapabilities_{name}", kind, value)
     for link in space[Ids.Server_ServerCapabilities_OperationLimits].links:

@@ -1,12 +1,18 @@
 """The address space: finding nodes, lazy ones too, and keeping monitored items alive while nodes come and go."""
 
+from __future__ import annotations
+
 import asyncio
 from time import time
+from typing import TYPE_CHECKING
 
 from asyncua import ua
 
 from gateway.opcua.stack.nodes import Id, Ids, Node, Variable, Watcher, as_node_id
 from gateway.opcua.stack.values import Status, make_id
+
+if TYPE_CHECKING:
+    from gateway.opcua.stack.events import EventItem
 
 NAMESPACE = "urn:weighgate"
 NAMESPACE_INDEX = 2
@@ -23,6 +29,7 @@ class Space:
         self._computed: set[Variable] = set()
         self._orphans: dict[ua.NodeId, set[Watcher]] = {}
         self._settling = False
+        self.listeners: set[EventItem] = set()
 
     def __getitem__(self, node_id: Id) -> Node:
         node = self.find(as_node_id(node_id))

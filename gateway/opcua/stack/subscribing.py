@@ -2,6 +2,7 @@
 
 from asyncua import ua
 
+from gateway.opcua.stack.events import EventItem
 from gateway.opcua.stack.monitoring import DataItem, MonitoredItem
 from gateway.opcua.stack.nodes import Ids, Variable
 from gateway.opcua.stack.reading import check_encoding, find_node, read_attribute
@@ -140,6 +141,10 @@ def _make_item(request: Request, subscription: Subscription, wanted: ua.ReadValu
     check_encoding(wanted)
     if wanted.IndexRange:
         raise Refusal(Status.BadIndexRangeInvalid)
+    if wanted.AttributeId == Attribute.EventNotifier:
+        if not current[0][0]:
+            raise Refusal(Status.BadNotReadable)
+        return EventItem(subscription, node)
     follows_value = wanted.AttributeId == Attribute.Value
     return DataItem(subscription, node if follows_value and isinstance(node, Variable) else None, current)
 

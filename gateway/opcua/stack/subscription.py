@@ -89,6 +89,8 @@ class Subscription:
             if encoded is None:
                 continue
             del pending[item]
+            if item.has_more:
+                pending[item], more = None, True
             if encoded:
                 lists.setdefault(item.notification_type, []).extend(encoded)
                 count -= len(encoded)

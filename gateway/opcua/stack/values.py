@@ -41,6 +41,7 @@ _HAS_ALL = _HAS_VALUE | _HAS_STATUS | _HAS_SOURCE_TIME | _HAS_SERVER_TIME
 _TICKS_1601_TO_1970 = 116_444_736_000_000_000
 _DOUBLE, _DOUBLE_CODE = Kind.Double, Kind.Double.value
 _pack_double = struct.Struct("<BBdIqq").pack
+_TIMES = struct.Struct("<qq")
 _pack_tail = struct.Struct("<Iqq").pack
 
 
@@ -65,6 +66,12 @@ def encode_sample(sample: Sample, kind: Kind) -> bytes:
         log.exception("a value does not fit its OPC UA type", kind=kind.name)
         return encode_sample((None, Status.BadEncodingError, source_time, server_time), kind)
     return bytes([_HAS_ALL]) + variant + _pack_tail(status, source, server)
+
+
+def encode_stored(value: Any, status: int, microseconds: int, kind: Kind) -> bytes:
+    """A DataValue from history. Its time must not pass through a float, since clients page by it."""
+    exact = 10 * microseconds + _TICKS_1601_TO_1970
+    return encode_sample((value, status, 0.0, 0.0), kind)[: -_TIMES.size] + _TIMES.pack(exact, exact)
 
 
 def encode_status(status: int) -> bytes:

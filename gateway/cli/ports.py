@@ -1,0 +1,36 @@
+"""`weighgate ports`."""
+
+import os
+from pathlib import Path
+
+import typer
+
+from gateway.cli.plain import plain
+
+app = typer.Typer()
+
+_STABLE = ("by-id", "by-path")
+
+
+def describe_ports(ports: dict[str, str], links: Path = Path("/dev/serial")) -> list[str]:
+    """`ports` has what each device is. Its name by id follows an adapter, and its name by path a USB socket."""
+    names: dict[str, list[str]] = {device: [] for device in ports}
+    for link in (link for folder in _STABLE for link in sorted((links / folder).glob("*"))):
+        names.setdefault(os.path.realpath(link), []).append(str(link))
+    lines = []
+    for device, stable in sorted(names.items()):
+        lines += [f'serial = "{(stable or [device])[0]}"', f"    {device}: {ports.get(device, 'a serial port')}"]
+        lines += [f"    or, by where it is plugged in: {name}" for name in stable[1:2]]
+        if not os.access(device, os.R_OK | os.W_OK):
+            lines.append("    This user may not open it: use sudo, or join the group dialout.")
+    return lines
+
+
+@app.command()
+def ports() -> None:
+    """List the serial ports, by names that stay the same after a restart."""
+    from serial.tools.list_ports import comports
+
+    found = {port.device: port.description.replace("n/a", "a built-in port") for port in comports()}
+    for line in describe_ports(found) or ["No serial port was found: plug the adapter in, and see `dmesg` if it is."]:
+        print(plain(line))

@@ -1,0 +1,98 @@
+"""Working a scale for someone at a terminal: with questions, and through the same orders as any client."""
+
+import asyncio
+from collections.abc import Mapping
+from typing import TypeVar
+
+from drivers.calibration import Abandoned
+from drivers.commands import Outcome, Status
+from drivers.errors import OutOfRange
+from drivers.items import WEIGHT, Action, Block, Field, Item, Value
+from drivers.reading import Reading
+from gateway.control.conversation import Conversation
+from gateway.control.protocol import ControlError
+from gateway.plant.device import PolledDevice
+from gateway.plant.scale import Scale
+from gateway.settings.problems import nearest, quoted
+from gateway.settings.values import choose, coerce
+
+T = TypeVar("T")
+
+_ANSWER_S = 1800.0
+_READING_S = 5.0
+
+
+def named(things: Mapping[str, T], name: object, what: str) -> T:
+    if str(name) not in things:
+        close = nearest(str(name), things)
+        hint = f'did you mean "{close}"?' if close else f"it has {', '.join([*things][:20]) or 'none'}."
+        raise ControlError(f"The running gateway has no {what} named {quoted(name)}: {hint}")
+    return things[str(name)]
+
+
+def understood(field: Field, given: object) -> Value:
+    """Raises `OutOfRange`."""
+    try:
+        return field.check(choose(given, field.choices) if field.choices else coerce(given, field.kind.value))
+    except ValueError as error:
+        raise OutOfRange(f"{field.name} {'cannot be read' if field.secret else error}.") from None
+
+
+class TerminalGuide:
+    def __init__(self, conversation: Conversation, scale: Scale) -> None:
+        self._conversation = conversation
+        self.scale = scale
+        self.unit: str = scale.settings.unit
+
+    def say(self, text: str) -> None:
+        self._conversation.send(say=text)
+
+    async def confirm(self, question: str) -> None:
+        while (answer := (await self._answer(f"{question} [yes/no]")).casefold()) not in ("y", "yes"):
+            if answer in ("n", "no"):
+                raise Abandoned
+
+    async def ask(self, field: Field, default: Value | None = None) -> Value:
+        hints = [self.unit if field.unit == WEIGHT else field.unit, *map(str, field.choices)]
+        question = field.description + (f" ({', '.join(filter(None, hints))})" if any(hints) else "")
+        question += "" if default is None else f" [{default}]"
+        while True:
+            answer = await self._answer(question, secret=field.secret)
+            try:
+                return default if default is not None and not answer else understood(field, answer)
+            except OutOfRange as error:
+                self.say(str(error))
+
+    async def run(self, action: str, *arguments: Value) -> Outcome:
+        return await self._submit(self.scale.catalog.actions.get(action), arguments)
+
+    async def write(self, item: str, value: Value) -> Outcome:
+        return await self._submit(self.scale.catalog.items.get(item), (value,))
+
+    async def read(self, item: str) -> Value | None:
+        if item not in self.scale.catalog.items:
+            return None
+        await self.refresh(self.scale.catalog.items[item].block)
+        return self.scale.item(item).value
+
+    async def refresh(self, block: Block) -> None:
+        if isinstance(self.scale.device, PolledDevice):
+            await self.scale.device.refresh(self.scale, block)
+
+    async def reading(self) -> Reading:
+        try:
+            return await asyncio.wait_for(self.scale.next_reading(), _READING_S)
+        except TimeoutError:
+            return self.scale.reading
+
+    async def _submit(self, target: Item | Action | None, arguments: tuple[Value, ...]) -> Outcome:
+        if target is None:
+            return Outcome(Status.NOT_SUPPORTED, "The scale's settings have changed meanwhile.")
+        return await asyncio.shield(self.scale.submit(target, arguments, self._conversation.caller))
+
+    async def _answer(self, question: str, *, secret: bool = False) -> str:
+        self._conversation.send(ask=question, secret=secret)
+        message = await self._conversation.receive(_ANSWER_S)
+        if message is None or not isinstance(answer := message.get("answer"), str):
+            raise Abandoned
+        return answer.strip()

@@ -1,0 +1,1 @@
+"""Offline, overload, faults and the devices' own alarms, as OPC UA conditions."""

@@ -1,0 +1,1 @@
+"""Finding devices on a port or at an address that the user names."""

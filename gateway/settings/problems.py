@@ -1,0 +1,63 @@
+"""Collecting what is wrong with a settings file, so that all of it is told at once."""
+
+import difflib
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+_MOST_TOLD = 200
+_LONGEST_QUOTE = 60
+
+
+class SettingsError(Exception):
+    def __init__(self, problems: list[str]) -> None:
+        super().__init__("\n".join(problems))
+        self.problems = problems
+        """Each as `FILE:LINE: what is wrong, and the fix`."""
+
+
+class Report:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._problems: dict[tuple[int, str], None] = {}
+        self._warnings: dict[tuple[int, str], None] = {}
+
+    def problem(self, line: int, text: str) -> None:
+        self._problems[line, text] = None
+        if len(self._problems) >= _MOST_TOLD:
+            raise self.fatal(line, "there are too many problems to go on: is this the settings file?")
+
+    def warn(self, line: int, text: str) -> None:
+        self._warnings[line, f"warning: {text}"] = None
+
+    def fatal(self, line: int, text: str) -> SettingsError:
+        return SettingsError([*self._told(self._problems), *self._told([(line, text)])])
+
+    def close(self) -> list[str]:
+        """The warnings. Raises if there was a problem."""
+        if self._problems:
+            raise SettingsError(self._told(self._problems))
+        return self._told(self._warnings)
+
+    def _told(self, entries: Iterable[tuple[int, str]]) -> list[str]:
+        return [f"{self._path}:{line}: {text}" for line, text in sorted(entries, key=lambda entry: entry[0])]
+
+
+def quoted(value: object) -> str:
+    """Short, and with nothing in it that a terminal would act on."""
+    text = str(value)
+    shown = "".join(it if it.isprintable() else it.encode("unicode_escape").decode() for it in text[:_LONGEST_QUOTE])
+    return f'"{shown}{"…" * (len(text) > _LONGEST_QUOTE)}"'
+
+
+def folded(text: str) -> str:
+    """Without the differences that people do not mean: letter case, spaces, hyphens."""
+    return re.sub(r"[\W_]+", "", text).casefold()
+
+
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    by_folded = {folded(it): it for it in known}
+    word = folded(word[:_LONGEST_QUOTE])
+    close = difflib.get_close_matches(word, by_folded, 1, 0.7)
+    close = close or [it for it in by_folded if min(len(it), len(word)) > 2 and (it in word or word in it)]
+    return by_folded[close[0]] if close else None
