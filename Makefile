@@ -1,8 +1,9 @@
 PYTHON ?= python3
+DIST ?= dist
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: install demo test lint bench lock
+.PHONY: install demo test lint bench bundle lock
 
 install: .venv/.installed
 
@@ -20,6 +21,14 @@ lint: .venv/.installed-dev
 
 bench: .venv/.installed-dev
 	$(BIN)/python -m tests.bench $(ARGS)
+
+# Wheels are for the processor and the Python of the machine that makes the bundle.
+bundle: | $(BIN)/python
+	rm -rf $(DIST)/weighgate-bundle
+	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --constraint requirements.lock \
+		--wheel-dir $(DIST)/weighgate-bundle/wheels . pip
+	cp -r systemd docs README.md settings.example.toml $(DIST)/weighgate-bundle/
+	tar -C $(DIST) -czf $(DIST)/weighgate-bundle.tar.gz weighgate-bundle
 
 lock: install
 	$(BIN)/python -m pip install --quiet uv

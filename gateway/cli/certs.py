@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.cli.common import DEFAULT_CONFIG, ConfigOption, fail, load_or_exit
+from gateway.cli.common import DEFAULT_CONFIG, ConfigOption, fail, load_or_exit, state_dir_of
 
 if TYPE_CHECKING:
     from cryptography.x509 import Certificate
@@ -104,7 +104,7 @@ def _opened(context: typer.Context, config: Path | None) -> Iterator[tuple["Cert
 
     settings = load_or_exit(config or context.obj)
     try:
-        yield CertificateFolder(settings.state_dir), settings.opcua
+        yield CertificateFolder(state_dir_of(config or context.obj)), settings.opcua
     except CertificateError as error:
         fail(str(error))
 

@@ -27,11 +27,14 @@ def demo(seconds: Seconds = None, port: Port = 4840) -> None:
 
     with tempfile.TemporaryDirectory(prefix="weighgate-") as name:
         folder = Path(name)
-        site = Site(sample_settings(folder, show.free_port(port), show.free_port(8080)), folder, {})
-        try:
-            uvloop.run(show.until_interrupted(show.demo(site, folder / "settings.toml", seconds)))
-        except StartError as error:
-            fail(str(error))
+        # Another program may take a free port before the daemon does.
+        for ports in ((port, 8080), (0, 0)):
+            site = Site(sample_settings(folder, *map(show.free_port, ports)), folder, {})
+            try:
+                return uvloop.run(show.until_interrupted(show.demo(site, folder / "settings.toml", seconds)))
+            except StartError as error:
+                if "in use" not in str(error) or not any(ports):
+                    fail(str(error))
 
 
 @app.command()

@@ -1,5 +1,6 @@
 """The `weighgate` command."""
 
+import io
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -9,7 +10,7 @@ import typer
 from gateway import __version__
 
 # Each command's module, which has a typer `app`. Only the one that is asked for is imported.
-_MODULES = {
+COMMANDS = {
     "run": "run",
     "check": "check",
     "schema": "check",
@@ -43,8 +44,11 @@ def _root(
 
 
 def main() -> None:
+    # Names may be in any script, whatever the locale is.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     app = typer.Typer(callback=_root, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-    asked = _MODULES.get(sys.argv[1]) if len(sys.argv) > 1 else None
-    for module in [asked] if asked else dict.fromkeys(_MODULES.values()):
+    asked = COMMANDS.get(sys.argv[1]) if len(sys.argv) > 1 else None
+    for module in [asked] if asked else dict.fromkeys(COMMANDS.values()):
         app.add_typer(import_module(f"gateway.cli.{module}").app)
     app(prog_name="weighgate")

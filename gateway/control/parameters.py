@@ -37,7 +37,8 @@ def _guide(plant: Plant, conversation: Conversation, request: Message) -> Termin
 
 async def _read(guide: TerminalGuide, items: Iterable[Item]) -> dict[str, Value]:
     """What the model lacks is left out. Anything else that cannot be read is an error."""
-    scale, values = guide.scale, {}
+    scale = guide.scale
+    values: dict[str, Value] = {}
     blocks: dict[Block, list[Item]] = {}
     for item in items:
         blocks.setdefault(item.block, []).append(item)

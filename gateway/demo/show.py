@@ -53,7 +53,7 @@ async def simulate(site: Site, path: Path, seconds: float | None) -> None:
 async def demo(site: Site, path: Path, seconds: float | None) -> None:
     async with site.running():
         path.write_text(to_toml(site.settings), "utf-8")
-        async with _daemon(path, site.settings.opcua.port):
+        async with _daemon(path):
             site.began = time.monotonic()
             assert site.settings.web is not None
             print(f"OPC UA endpoint:  {site.settings.opcua.endpoint}  (any local client may read and operate)")
@@ -64,14 +64,24 @@ async def demo(site: Site, path: Path, seconds: float | None) -> None:
 
 
 @contextlib.asynccontextmanager
-async def _daemon(path: Path, port: int) -> AsyncIterator[None]:
+async def _daemon(path: Path) -> AsyncIterator[None]:
     log = path.with_name("daemon.log")
     with log.open("wb") as output:
-        command = (sys.executable, "-P", "-m", "gateway", "run", "-c", str(path))
+        command = (
+            sys.executable,
+            "-P",
+            "-m",
+            "gateway",
+            "run",
+            "-c",
+            str(path),
+            "--log-format=text",
+            "--log-level=info",
+        )
         process = await asyncio.create_subprocess_exec(*command, stdout=output, stderr=output)
     try:
         give_up = time.monotonic() + _START_S
-        while not _is_listening(port):
+        while b"] started " not in log.read_bytes():
             if process.returncode is not None or time.monotonic() > give_up:
                 raise StartError(f"The demo's daemon did not start:\n{log.read_text(errors='replace')}")
             await asyncio.sleep(0.05)
@@ -82,11 +92,6 @@ async def _daemon(path: Path, port: int) -> AsyncIterator[None]:
         if process.returncode is None:
             process.terminate()
             await process.wait()
-
-
-def _is_listening(port: int) -> bool:
-    with socket.socket() as sock:
-        return sock.connect_ex(("127.0.0.1", port)) == 0
 
 
 async def _show_table(site: Site, seconds: float | None) -> None:

@@ -31,7 +31,7 @@ def given_state_dir(path: Path) -> Path | None:
     content = text.tidy(text.decode(text.read_bytes(path, report), report), report)
     given = parse_document(content, report).values.get("state_dir")
     settings = build(Settings, Section(1, {"state_dir": given}), report) if given else None
-    return settings and path.absolute().parent / settings.state_dir
+    return path.absolute().parent / settings.state_dir if settings else None
 
 
 def _read(content: str, path: Path, report: Report) -> tuple[Settings, list[str]]:

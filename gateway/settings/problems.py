@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -52,7 +53,7 @@ def quoted(value: object) -> str:
 
 def folded(text: str) -> str:
     """Without the differences that people do not mean: letter case, spaces, hyphens."""
-    return re.sub(r"[\W_]+", "", text).casefold()
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text)).casefold()
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:

@@ -1,5 +1,6 @@
 """A `[[scale]]` table: the keys that every scale has. Its driver's keys are in `options`."""
 
+import re
 from decimal import Decimal
 from typing import Literal
 
@@ -7,6 +8,8 @@ from pydantic import Field, SerializeAsAny, field_validator
 
 from drivers.items import Gate
 from drivers.options import Options, Table
+
+_CONTROLS = re.compile("[\\x00-\\x1f\\x7f-\\x9f\\u2028-\\u202e\\u2066-\\u2069]")
 
 
 class ScaleSettings(Table):
@@ -53,7 +56,7 @@ class ScaleSettings(Table):
     def _check_name(cls, name: str) -> str:
         if "." in name:
             raise ValueError("a dot separates the parts of a node id, so a name has none: use a space or a hyphen")
-        if not 0 < len(name) <= 100 or not name.isprintable():
+        if not 0 < len(name) <= 100 or _CONTROLS.search(name):
             raise ValueError('write 1 to 100 printable characters, as in name = "Silo1"')
         if name == "_Gateway":
             raise ValueError("the gateway's own nodes have this name: choose another")

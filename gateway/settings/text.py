@@ -20,7 +20,8 @@ _MARKS = (
 _DOCUMENTS = (b"PK\x03\x04", b"{\\rtf", b"\xd0\xcf\x11\xe0", b"%PDF")
 _SAVE_AS = "save the file as plain text in UTF-8"
 # Western words have an accent or two in a row. Three are another alphabet.
-_OTHER_ALPHABET = re.compile(rb"[\xc0-\xff]{3}")
+_OTHER_ALPHABET = re.compile(rb"[\xa1-\xff]{3}")
+_UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe1-\xef][\x80-\xbf]{2}")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 _SPACES = dict.fromkeys(map(ord, "\u00a0\u2002\u2003\u2007\u2009\u202f\u3000"), " ")
 
@@ -67,9 +68,15 @@ def tidy(text: str, report: Report) -> str:
 
 
 def _decode_line(line: bytes, number: int, report: Report) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        if _OTHER_ALPHABET.search(line.partition(b"#")[0]):
-            report.problem(number, f"these letters are in an old code page, such as Windows-1251: {_SAVE_AS}")
-        return line.decode("cp1252", errors="replace")
+    setting = line.partition(b"#")[0]
+    if _is_utf8(line) or (not setting.isascii() and _is_utf8(setting)):
+        return line.decode(errors="replace")
+    if _OTHER_ALPHABET.search(setting) or _UTF8_LETTER.search(re.sub(rb"[\x91-\x94]", b"'", setting)):
+        report.problem(
+            number, f"these letters are in an old code page or in a mix of them: retype them, and {_SAVE_AS}"
+        )
+    return line.decode("cp1252", errors="replace")
+
+
+def _is_utf8(data: bytes) -> bool:
+    return data.decode(errors="ignore").encode() == data

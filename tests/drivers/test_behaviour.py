@@ -12,7 +12,7 @@ from drivers.registry import PACKAGES
 from drivers.simulation.faults import Fault
 from drivers.simulation.master import play_master
 from gateway.plant.observer import Observer
-from tests.support.device_docs import PAGES, current_page, manual_entries, sample_catalog
+from tests.support.doc_tables import manual_entries, sample_catalog
 from tests.support.rig import ENGINEER, add_sample, running, until
 
 pytestmark = pytest.mark.parametrize("driver", PACKAGES)
@@ -184,11 +184,6 @@ async def test_a_listening_bus_publishes_what_it_overhears_and_sends_nothing(rig
         await asyncio.wait([master])
     await until(lambda: scale.reading.state is State.OFFLINE)
     assert not sent
-
-
-def test_its_doc_page_is_current(driver):
-    page = (PAGES / f"{driver}.md").read_text()
-    assert page == current_page(driver), "run: python -m tests.support.device_docs"
 
 
 def test_every_command_of_its_manual_has_a_node_or_a_reason(driver):

@@ -12,7 +12,7 @@ from drivers.errors import DriverError
 from drivers.items import Gate, Kind
 from drivers.registry import PACKAGES
 from gateway.plant.scale import Quality
-from tests.support.device_docs import sample_catalog
+from tests.support.doc_tables import sample_catalog
 from tests.support.rig import do, running
 
 # What no lone write can change: it needs an unlocked calibration, or changes how the other items read.

@@ -46,7 +46,7 @@ async def test_values_and_every_state(rig):
             await wait_for(client, f"{name}.Gross", weight)
             await expect(client, name, "ok", "Good")
             assert await read_tag(client, f"{name}.Stable") == (True, "Good")
-        assert await read_tag(client, "toledo-ti510.Overload") == (None, "BadNotSupported")
+        assert await read_tag(client, "toledo-ti510.Overload") == (False, "Good")
 
         for device in devices.values():
             device.platforms[1].load = Decimal(3100)

@@ -1,0 +1,31 @@
+import pytest
+
+from gateway.control.server import ControlServer
+from tests.support.daemon import WEIGHGATE, run_command
+
+
+class Terminal:
+    """Runs commands as processes, against the rig's plant."""
+
+    def __init__(self, rig):
+        self.rig = rig
+        self.server = None
+        self.path = rig.folder / "settings.toml"
+
+    async def attach(self):
+        self.path.write_text(self.rig.toml())
+        self.server = ControlServer(self.rig.settings(), self.rig.plant)
+        await self.server.start()
+
+    async def __call__(self, *arguments, typed=""):
+        code, output, errors = await run_command(*WEIGHGATE, *arguments, "-c", self.path, stdin=typed.encode())
+        assert "Traceback" not in errors
+        return code, output + errors
+
+
+@pytest.fixture
+async def terminal(rig):
+    terminal = Terminal(rig)
+    yield terminal
+    if terminal.server:
+        await terminal.server.stop()

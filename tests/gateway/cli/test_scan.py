@@ -1,0 +1,76 @@
+from decimal import Decimal
+
+import pytest
+
+from gateway.plant.plant import Plant
+from gateway.settings.load import parse
+from tests.support.daemon import WEIGHGATE, run_command
+from tests.support.rig import until
+
+
+async def scan(line, *options, typed=""):
+    for device in line.devices:
+        for platform in device.platforms.values():
+            platform.load = Decimal("135.5")
+    code, output, errors = await run_command(*WEIGHGATE, "scan", line.wire.place, *options, stdin=typed.encode())
+    assert "Traceback" not in errors
+    return code, output, errors
+
+
+async def pasted(rig, blocks):
+    """Each scale's driver and address, once it shows the load."""
+    settings, _ = parse(f'state_dir = "{rig.folder}"\n{blocks}', rig.folder / "settings.toml")
+    plant = rig.plant = Plant(settings)
+    plant.start()
+    await until(lambda: all(scale.reading.gross == Decimal("135.5") for scale in plant.scales.values()))
+    return [(scale.driver, scale.address) for scale in settings.scale]
+
+
+async def test_it_tells_the_families_apart_and_changes_nothing(rig):
+    line = await rig.line("modbus-rtu")
+    line.add("alfa-3100", {}, address=1)
+    line.add("alfa-2710", {"channel": 1}, {"channel": 2}, address=2)
+    line.add("toledo-ti510", {"byte_order": "word"}, address=5)
+    line.add("alfa-mod2222", {"indicator": 1}, {"indicator": 3}, address=6)
+    line.add("alfa-2710", {"channel": 1}, {"channel": 2}, address=7, frame="fixed")
+    code, blocks, errors = await scan(line, "--addresses", "1-8", "--timeout-ms", "300")
+    assert (code, {frame.body[0] for frame in line.requests}) == (0, {3})
+    assert not any(platform.ledger for device in line.devices for platform in device.platforms.values())
+    assert errors.count("Write to it?") == 2
+    found = [("alfa-3100", 1), *[("alfa-2710", 2)] * 2, ("toledo-ti510", 5), *[("alfa-mod2222", 6)] * 2]
+    assert await pasted(rig, blocks) == [*found, *[("alfa-2710", 7)] * 2]
+
+
+@pytest.mark.parametrize(
+    ("protocol", "tcp", "driver", "keys"),
+    [
+        ("tenso-m", False, "tenso-tv011", {}),
+        ("tenso-m", True, "tenso-tv011", {"crc": False}),
+        ("modbus-ascii", True, "alfa-3100", {}),
+        ("modbus-tcp", True, "toledo-ti510", {"byte_order": "double", "slots": 2}),
+        ("ethernet-ip", True, "toledo-ti510", {}),
+    ],
+)
+async def test_it_finds_the_protocol(rig, protocol, tcp, driver, keys):
+    line = await rig.line(protocol, tcp=tcp)
+    line.add(driver, keys)
+    _, blocks, _ = await scan(line, "--addresses", "1", "--timeout-ms", "300")
+    assert await pasted(rig, blocks) == [(driver, 1)]
+
+
+async def test_a_2710s_frame_is_looked_for_only_after_a_yes(rig):
+    line = await rig.line("modbus-tcp")
+    line.add("alfa-2710", {"channel": 1}, {"channel": 2}, in_register=100, out_register=1024)
+    assert (await scan(line, "--addresses", "1", "--timeout-ms", "300", typed="no\n"))[0] == 1
+    assert {frame.body[0] for frame in line.requests} == {3}
+    _, blocks, _ = await scan(line, "--addresses", "1", "--timeout-ms", "300", typed="yes\n")
+    assert await pasted(rig, blocks) == [("alfa-2710", 1)] * 2
+
+
+async def test_why_nothing_was_found(rig):
+    line = await rig.line("modbus-rtu")
+    assert "Nothing answered" in (await scan(line, "--addresses", "1", "--baud", "9600", "--timeout-ms", "10"))[2]
+    assert "numbers from 1 to 255" in (await scan(line, "--addresses", "0-x"))[2]
+    bus = rig.bus(line)
+    await bus.connection.tried.wait()
+    assert "busy" in (await scan(line))[2]

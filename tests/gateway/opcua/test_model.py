@@ -1,0 +1,157 @@
+"""Our types and instances against the official definitions, which npm's node-opcua-nodesets has."""
+
+import re
+import struct
+from collections import defaultdict
+from decimal import Decimal
+from xml.etree import ElementTree
+
+import pytest
+from asyncua import ua
+
+from drivers.reading import State
+from gateway.opcua.model.definitions import DI, MACHINERY, SCALES, UA
+from gateway.opcua.stack.nodes import Ids, Variable
+from gateway.opcua.units import engineering_unit
+from tests.support.daemon import ROOT, needs
+from tests.support.opcua import call, connect, eventually, read
+
+NODESETS = ROOT / "tests/interop/node_modules/node-opcua-nodesets/nodesets"
+MEMBERS = (Ids.HasComponent, Ids.HasProperty, Ids.HasAddIn)
+
+
+class Official:
+    def __init__(self):
+        self.nodes, self.links = {}, defaultdict(set)
+        for name in ("", ".Di", ".Machinery", ".Scales"):
+            self._load(ElementTree.parse(NODESETS / f"Opc.Ua{name}.NodeSet2.xml").getroot())
+        self.supertype = {
+            child: parent for parent, links in self.links.items() for kind, child in links if kind == Ids.HasSubtype
+        }
+
+    def _load(self, root):
+        uris = [UA, *(uri.text for uri in root.iterfind("{*}NamespaceUris/{*}Uri"))]
+        aliases = {alias.get("Alias"): alias.text for alias in root.iterfind(".//{*}Alias")}
+
+        def key(text):
+            index, number = re.fullmatch(r"(?:ns=(\d+);)?i=(\d+)", aliases.get(text, text)).groups("0")
+            return uris[int(index)], int(number)
+
+        for element in root.iterfind("*[@NodeId]"):
+            own, (index, name) = (
+                key(element.get("NodeId")),
+                re.fullmatch(r"(?:(\d+):)?(.*)", element.get("BrowseName")).groups("0"),
+            )
+            self.nodes[own] = {
+                "name": (uris[int(index)], name),
+                "class": element.tag.partition("}UA")[2],
+                "abstract": element.get("IsAbstract") == "true",
+                "data": key(element.get("DataType", "i=24")),
+                "fields": [field.get("Name") for field in element.iterfind(".//{*}Field")],
+            }
+            for link in element.iterfind(".//{*}Reference"):
+                ends = (own, key(link.text))[:: -1 if link.get("IsForward") == "false" else 1]
+                self.links[ends[0]].add((key(link.get("ReferenceType"))[1], ends[1]))
+
+    def target(self, key, kind):
+        return next((target for it, target in self.links[key] if it == kind), None)
+
+    def members(self, declaration, kind):
+        sources = [declaration]
+        while kind:
+            sources, kind = [*sources, kind], self.supertype.get(kind)
+        return {
+            self.nodes[to]["name"]: (it, to)
+            for source in sources[::-1]
+            for it, to in self.links[source]
+            if it in MEMBERS and to in self.nodes
+        }
+
+
+@pytest.fixture(scope="module")
+def official():
+    needs(NODESETS.exists(), "node-opcua-nodesets")
+    return Official()
+
+
+async def test_types_and_instances_are_the_standards(site, official):
+    await site.start({"name": "Silo", "capacity": 500})
+    space = site.server._stack.space
+    assert space.namespaces[2] == "urn:weighgate"
+
+    def key(node_id):
+        return node_id and (space.namespaces[node_id.NamespaceIndex], node_id.Identifier)
+
+    def assert_same(node, defined):
+        it = official.nodes[defined]
+        assert node.node_class.name == it["class"]
+        assert key(node.type_id) == official.target(defined, Ids.HasTypeDefinition), it
+        assert not isinstance(node, Variable) or key(node.data_type) == it["data"], it
+
+    ours = [node for node in space._nodes.values() if key(node.id)[0] in (DI, MACHINERY, SCALES)]
+    assert len(ours) > 50
+    for node in ours:
+        it = official.nodes[key(node.id)]
+        assert_same(node, key(node.id))
+        assert ((space.namespaces[node.name.NamespaceIndex], node.name.Name)) == it["name"]
+        assert (ua.AttributeIds.IsAbstract in (node.extra or {})) == it["abstract"]
+        if definition := (node.extra or {}).get(ua.AttributeIds.DataTypeDefinition):
+            assert [field.Name for field in definition.Value.Fields] == it["fields"]
+        for kind, forward, other in node.links:
+            if key(other.id)[0] != "urn:weighgate":
+                ends = (key(node.id), key(other.id))[:: 1 if forward else -1]
+                assert (kind.id.Identifier, ends[1]) in official.links[ends[0]], it
+
+    def assert_complete(node, declaration):
+        children = {
+            (space.namespaces[to.name.NamespaceIndex], to.name.Name): (kind.id.Identifier, to)
+            for kind, forward, to in node.references()
+            if forward
+        }
+        for name, (kind, member) in official.members(declaration, key(node.type_id)).items():
+            rule = (official.target(member, Ids.HasModellingRule) or (0, 0))[1]
+            if rule == Ids.ModellingRule_MandatoryPlaceholder:
+                wanted = official.target(member, Ids.HasTypeDefinition)
+                name = next(name for name, (_, child) in children.items() if key(child.type_id) == wanted)
+            assert name in children or rule != Ids.ModellingRule_Mandatory, (node.id, name)
+            if name in children:
+                child_kind, child = children.pop(name)
+                assert child_kind == kind
+                assert_same(child, member)
+                assert_complete(child, member)
+        assert not children, node.id
+
+    assert_complete(space[ua.NodeId("Silo.Scale", 2)], None)
+    assert_complete(space[ua.NodeId("Silo.Alarms.Offline", 2)], None)
+
+
+async def test_both_views_show_one_reading_with_one_quality(site):
+    async with connect(await site.start({"name": "Silo"}), user="operator") as client:
+
+        async def value(path):
+            data = await read(client, f"Silo.Scale.CurrentWeight{path}")
+            return data.Value.Value, data.StatusCode.name
+
+        assert await call(client, "Silo.Scale", "SetPresetTare", 2.0, engineering_unit("lb")) == "BadInvalidArgument"
+        assert await call(client, "Silo.Scale", "SetPresetTare", 2.0, engineering_unit("kg")) == "Good"
+        assert struct.unpack("<ddd", (await value(""))[0].Body) == (12.3, 10.3, 2.0)
+        assert (await value(".TareMode"), await value(".Overload")) == ((2, "Good"), (None, "BadNotSupported"))
+        site.indicators[1].tare = Decimal(3)
+        await eventually(lambda: site.plant.scales["Silo"].reading.tare == 3)
+        assert await value(".TareMode") == (1, "UncertainSubstituteValue")
+        site.indicators[1].state = State.SENSOR_FAULT
+        await eventually(lambda: site.plant.scales["Silo"].reading.state is State.SENSOR_FAULT)
+        assert await value("") == await value(".Net") == await value(".WeightStable") == (None, "BadSensorFailure")
+
+
+async def test_registering_needs_an_operator_and_a_stable_weight(site):
+    url = await site.start({"name": "Silo", "command_timeout_ms": 500})
+    async with connect(url, user="operator") as operator, connect(url) as viewer:
+        assert await call(viewer, "Silo.Scale", "RegisterWeight") == "BadUserAccessDenied"
+        assert await call(viewer, "Silo.Scale", "SetTare") == "BadUserAccessDenied"
+        site.indicators[1].stable = False
+        assert await call(operator, "Silo.Scale", "RegisterWeight") == "BadInvalidState"
+        site.indicators[1].stable = True
+        for number in "12":
+            assert await call(operator, "Silo.Scale", "RegisterWeight") == "Good"
+            assert (await read(viewer, "Silo.Scale.RegisteredWeight.WeightId")).Value.Value == number
