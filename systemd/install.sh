@@ -22,7 +22,7 @@ trap 'rm -rf "$release"' EXIT
 pip=(install --quiet --disable-pip-version-check)
 if [[ -d $source/wheels ]]; then
     python3 -m venv --without-pip "$release"
-    "$release/bin/python" "$source"/wheels/pip-*.whl/pip "${pip[@]}" --no-index --find-links "$source/wheels" weighgate ||
+    "$release/bin/python" "$(echo "$source"/wheels/pip-*.whl)/pip" "${pip[@]}" --no-index --find-links "$source/wheels" weighgate ||
         stop "This bundle does not fit this box: make it on one with the same processor and Python version."
 else
     python3 -c 'import ensurepip' 2>/dev/null || { apt-get update -qq && apt-get install -y -qq python3-venv; }

@@ -31,7 +31,8 @@ def demo(seconds: Seconds = None, port: Port = 4840) -> None:
         for ports in ((port, 8080), (0, 0)):
             site = Site(sample_settings(folder, *map(show.free_port, ports)), folder, {})
             try:
-                return uvloop.run(show.until_interrupted(show.demo(site, folder / "settings.toml", seconds)))
+                uvloop.run(show.until_interrupted(show.demo(site, folder / "settings.toml", seconds)))
+                break
             except StartError as error:
                 if "in use" not in str(error) or not any(ports):
                     fail(str(error))

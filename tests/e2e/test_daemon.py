@@ -51,10 +51,7 @@ async def test_values_and_every_state(rig):
         for device in devices.values():
             device.platforms[1].load = Decimal(3100)
         for name in devices:
-            if name == "toledo-ti510":
-                await expect(client, name, "out-of-service", "BadOutOfService")
-            else:
-                await expect(client, name, "overload", "UncertainEngineeringUnitsExceeded")
+            await expect(client, name, "overload", "UncertainEngineeringUnitsExceeded")
             devices[name].platforms[1].load = Decimal(5)
 
         for condition, state, status, names in (

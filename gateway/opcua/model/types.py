@@ -95,7 +95,8 @@ def _define_data_types(space: Space) -> None:
     assert abstract is not None
     assert abstract.parent is not None
     fields = [
-        ua.StructureField(name, DataType=as_node_id(Ids.Double), ValueRank=-1) for name in definitions.WEIGHT_FIELDS
+        ua.StructureField(name, DataType=as_node_id(Ids.Double), ValueRank=-1, IsOptional=False)
+        for name in definitions.WEIGHT_FIELDS
     ]
     for node, base, number, own in (
         (abstract, abstract.parent, 109, []),

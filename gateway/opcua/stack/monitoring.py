@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, ClassVar
 
 from asyncua import ua
 
+# The decoder makes this class, of which `ua.DataChangeFilter` is a subclass.
+from asyncua.ua.uaprotocol_auto import DataChangeFilter
+
 from gateway.opcua.stack import limits
 from gateway.opcua.stack.nodes import Ids, Variable
 from gateway.opcua.stack.values import NUMBERS, Kind, Refusal, Sample, Status, encode_sample
@@ -73,16 +76,16 @@ class DataItem(MonitoredItem):
         self._variable = variable
         self._last, self._kind = constant
         self._queue: list[Sample] = []
-        self._filter: ua.DataChangeFilter | None = None
+        self._filter: DataChangeFilter | None = None
         self._band = 0.0
         self._keep_oldest = False
         self._window_end = self._due = 0.0
 
     def configure(self, wanted: ua.MonitoringParameters) -> None:
         given = wanted.Filter
-        if not isinstance(given, ua.DataChangeFilter) and given != ua.ExtensionObject():
+        if not isinstance(given, DataChangeFilter) and given != ua.ExtensionObject():
             raise Refusal(Status.BadMonitoredItemFilterUnsupported)
-        chosen = given if isinstance(given, ua.DataChangeFilter) else None
+        chosen = given if isinstance(given, DataChangeFilter) else None
         self._band = self._deadband(chosen)
         self._filter = chosen
         self.handle = struct.pack("<I", wanted.ClientHandle)
@@ -173,7 +176,7 @@ class DataItem(MonitoredItem):
             return True
         return not abs(value - reported) <= self._band * _ROUNDING
 
-    def _deadband(self, chosen: ua.DataChangeFilter | None) -> float:
+    def _deadband(self, chosen: DataChangeFilter | None) -> float:
         if chosen is None or chosen.DeadbandType == ua.DeadbandType.None_:
             return 0.0
         variable, size = self._variable, float(chosen.DeadbandValue)

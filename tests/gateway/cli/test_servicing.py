@@ -88,7 +88,7 @@ async def test_why_it_cannot_be_calibrated(rig, terminal, driver, told):
 
 @pytest.mark.parametrize("driver", [*CALIBRATED, "tenso-tv011"])
 async def test_backup_and_restore(rig, terminal, driver):
-    line, *_, scale = await running(rig, driver, device_items=True)
+    *_, scale = await running(rig, driver, device_items=True)
     await terminal.attach()
     file = rig.folder / "backup.toml"
     assert (await terminal("backup", "Scale", "-o", file))[0] == 0

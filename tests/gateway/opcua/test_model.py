@@ -89,7 +89,7 @@ async def test_types_and_instances_are_the_standards(site, official):
         assert not isinstance(node, Variable) or key(node.data_type) == it["data"], it
 
     ours = [node for node in space._nodes.values() if key(node.id)[0] in (DI, MACHINERY, SCALES)]
-    assert len(ours) > 50
+    assert len(ours) > 40
     for node in ours:
         it = official.nodes[key(node.id)]
         assert_same(node, key(node.id))

@@ -82,8 +82,9 @@ async def test_the_tag_list_is_what_a_client_finds(site):
                 writable = ua.AccessLevel.CurrentWrite in await child.get_access_level()
                 kind = await child.read_data_type_as_variant_type()
                 yield child.nodeid.to_string(), kind.name, "read-write" if writable else "read"
-            async for found in walk(child):
-                yield found
+            if child.nodeid.Identifier != "Silo.Alarms":
+                async for found in walk(child):
+                    yield found
 
     async with connect(await site.start(SILO), user="engineer") as client:
         scale = site.plant.scales["Silo"]

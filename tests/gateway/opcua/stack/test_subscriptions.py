@@ -8,7 +8,18 @@ from asyncua import ua
 from gateway.opcua.stack import limits
 from gateway.opcua.stack.space import tag_id
 from gateway.opcua.stack.values import Kind, Status
-from tests.support.opcua import Changes, ask, bare_stack, connect, eventually, read, status_of, subscribe, tag
+from tests.support.opcua import (
+    Changes,
+    ask,
+    bare_stack,
+    connect,
+    eventually,
+    make_client,
+    read,
+    status_of,
+    subscribe,
+    tag,
+)
 
 
 @pytest.fixture
@@ -99,7 +110,8 @@ async def test_a_session_cannot_use_anothers_subscription(stack, client):
 
 async def test_a_client_that_stops_reading_costs_bounded_memory_and_holds_nobody_up(stack, client):
     text = stack.space.objects.add_variable("T", Kind.String, value="", node_id=tag_id("T"))
-    deaf = await connect(stack.endpoints.url).__aenter__()
+    deaf = await make_client(stack.endpoints.url)
+    await deaf.connect()
     subscription = await new_subscription(deaf, RequestedPublishingInterval=10, RequestedLifetimeCount=10**6)
     await new_item(deaf, subscription, "T")
     deaf.uaclient.protocol.transport.pause_reading()

@@ -1,0 +1,43 @@
+"""`make bench`, or `make bench ARGS="wire cpu"` for some rows. The soak runs only when it is named."""
+
+import inspect
+import sys
+import tempfile
+from pathlib import Path
+
+import structlog
+import uvloop
+
+from tests.bench import history, lines, network, soak
+from tests.support.rig import Rig
+
+ROWS = {
+    "wire": lines.wire,
+    "dead": lines.dead_devices,
+    "items": lines.slow_items,
+    "latency": network.latency,
+    "cpu": network.cpu,
+    "growth": network.growth,
+    "small": network.small_plant,
+    "overload": network.overload,
+    "history": history.reads,
+    "soak": soak.soak,
+}
+
+
+async def run(row):
+    print(f"\n{inspect.getdoc(row).splitlines()[0]}", flush=True)
+    with tempfile.TemporaryDirectory(prefix="weighgate-") as folder:
+        rig = Rig(Path(folder))
+        try:
+            async for line in row(rig):
+                print(f"  {line}", flush=True)
+        finally:
+            await rig.close()
+
+
+if unknown := set(sys.argv[1:]) - ROWS.keys():
+    sys.exit(f"There is no row {', '.join(unknown)}. The rows: {', '.join(ROWS)}.")
+structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
+for name in sys.argv[1:] or [name for name in ROWS if name != "soak"]:
+    uvloop.run(run(ROWS[name]))

@@ -1,0 +1,32 @@
+"""URL COUNT: subscribes to the three weights of so many scales. Each line on stdin gets a JSON report."""
+
+import asyncio
+import json
+import logging
+import sys
+import time
+
+import uvloop
+from asyncua import Client
+
+
+class Arrivals(list):
+    def datachange_notification(self, node, value, data):
+        if value and node.nodeid.Identifier.endswith(".Gross"):
+            self.append((node.nodeid.Identifier, value / 1000, time.monotonic() % (2**32 / 1000)))
+
+
+async def main(url, count):
+    async with Client(url, timeout=120, watchdog_intervall=600) as client:
+        arrivals, index = Arrivals(), await client.get_namespace_index("urn:weighgate")
+        subscription = await client.create_subscription(100, arrivals)
+        tags = [f"ns={index};s=S{number}.{tag}" for number in range(count) for tag in ("Gross", "Net", "Tare")]
+        await subscription.subscribe_data_change(map(client.get_node, tags), queuesize=1, sampling_interval=0)
+        print("0", flush=True)
+        while await asyncio.to_thread(sys.stdin.readline):
+            print(json.dumps(arrivals), flush=True)
+            arrivals.clear()
+
+
+logging.disable()
+uvloop.run(main(sys.argv[1], int(sys.argv[2])))
