@@ -51,9 +51,12 @@ class Reading(NamedTuple):
     """The names of the device's own alarms that are active."""
 
 
+_STEPS = tuple(Decimal(1).scaleb(-decimals) for decimals in range(16))
+
+
 def from_counts(counts: int, decimals: int) -> Decimal:
     """The weight that a device means by an integer with an implied decimal point."""
-    return Decimal(counts).scaleb(-decimals)
+    return _STEPS[decimals] * counts
 
 
 def from_displayed(displayed: Decimal, tare: Decimal, *, net_mode: bool) -> tuple[Decimal, Decimal, Decimal]:

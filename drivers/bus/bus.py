@@ -15,10 +15,12 @@ from drivers.bus.sniffer import Sniffer
 from drivers.bus.timing import Timer
 from drivers.bus.transaction import Transaction
 from drivers.bus.turns import Turns
+from drivers.bus.wheel import shared_wheel
 from drivers.bus.wire import Wire
 from drivers.errors import NoReply, NotSent, Refused
 
 _SILENT_PEER_S = 5.0
+_TIMEOUT_STEP_S = 0.004
 
 
 class Traffic(NamedTuple):
@@ -70,6 +72,7 @@ class Bus:
         self._unheard_since: float | None = None
 
     def start(self) -> None:
+        self._timeouts = shared_wheel(_TIMEOUT_STEP_S)
         self.connection.start()
 
     async def stop(self) -> None:
@@ -92,12 +95,17 @@ class Bus:
         if not self.framing.numbered:
             self.peers[station].backlog.sent(request)
         current = self._current = Transaction(self.wire, station, request, data, self.framing.opening(station, request))
-        self._tap(data, sent=True)
+        if self.taps:
+            self._tap(data, sent=True)
         if self._unheard_since is None:
             self._unheard_since = began
+        wait_s += self.character_s * (len(data) + (request.size or 32) + 3)
+        expire = current.expire
+        timeouts = self._timeouts.call_at(time.monotonic() + wait_s, expire)
         try:
-            await current.finish(wait_s + self.character_s * (len(data) + (request.size or 32) + 3))
+            await current.done
         finally:
+            del timeouts[expire]
             self._current = None
             self.counters.transactions += 1
             self.counters.busy_s += time.monotonic() - began
@@ -127,7 +135,8 @@ class Bus:
     def _received(self, data: bytes) -> None:
         self._heard_at = time.monotonic()
         self._unheard_since = None
-        self._tap(data, sent=False)
+        if self.taps:
+            self._tap(data, sent=False)
         if self.wire.listen_only:
             self.counters.busy_s += len(data) * self.character_s
             for sniffed in self.listener.feed(data):
@@ -164,7 +173,7 @@ class Bus:
         return True
 
     def _deliver(self, frame: Frame, size: int) -> None:
-        current = self._current if self._current and not self._current.is_over else None
+        current = self._current if self._current and not self._current.done.done() else None
         peer = self.peers.get(frame.station)
         if self.framing.numbered:
             certain = current is not None and frame.number == self._number

@@ -7,6 +7,7 @@ from drivers.bus.frames import Request, Station
 from drivers.errors import BadReply, DriverError, NoReply, NotSent
 from drivers.reading import Stamp
 
+_NO_ANSWER = (NoReply, BadReply)
 _DEAD_AFTER = 3
 _FENCE_ROUNDS = 4
 _FULL_WAIT_EVERY = 16
@@ -33,7 +34,8 @@ class Link:
 
     async def exchange(self, request: Request, *, wait_s: float | None = None) -> bytes:
         """Send the request at most once and return the body of its reply. `wait_s` is for a slow one."""
-        await self.bus.turns.take(urgent=self.urgent)
+        if not self.bus.turns.take_if_free():
+            await self.bus.turns.wait(urgent=self.urgent)
         try:
             if self.peer.backlog.could_confuse(request):
                 await self._fence(request)
@@ -78,7 +80,7 @@ class Link:
         peer = self.peer
         self.counters.transactions += 1
         self.counters.busy_s += done.response_s
-        if isinstance(done.error, NoReply | BadReply):
+        if isinstance(done.error, _NO_ANSWER):
             peer.failures += 1
             for counters in (self.counters, self.bus.counters):
                 counters.timeouts += isinstance(done.error, NoReply)

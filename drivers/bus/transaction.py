@@ -18,12 +18,11 @@ def station_name(station: Station) -> str:
 class Transaction:
     __slots__ = (
         "_asked",
-        "_done",
         "_stranger",
-        "_timer",
         "_wire",
         "at",
         "data",
+        "done",
         "echo_seen",
         "error",
         "opening",
@@ -50,27 +49,14 @@ class Transaction:
         self._wire = wire
         self._stranger: Frame | None = None
         self._asked = time.monotonic()
-        self._done: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self.done: asyncio.Future[None] = asyncio.Future()
 
-    @property
-    def is_over(self) -> bool:
-        return self._done.done()
-
-    async def finish(self, wait_s: float) -> None:
-        loop = self._done.get_loop()
-
-        # The loop runs timers before it reads. After a stall the reply may be waiting, so let it be read first.
-        def nearly_expired() -> None:
-            self._timer = loop.call_later(_GRACE_S, lambda: self.end(self._diagnose()))
-
-        self._timer = loop.call_later(wait_s, nearly_expired)
-        try:
-            await self._done
-        finally:
-            self._timer.cancel()
+    def expire(self) -> None:
+        """The loop runs timers before it reads. After a stall the reply may be waiting, so that is read first."""
+        self.done.get_loop().call_later(_GRACE_S, lambda: self.end(self._diagnose()))
 
     def end(self, result: bytes | DriverError) -> None:
-        if self._done.done():
+        if self.done.done():
             return
         if isinstance(result, bytes):
             self.reply = result
@@ -78,7 +64,7 @@ class Transaction:
             self.error = result
         self.at = Stamp(self._asked, time.time())
         self.response_s = time.monotonic() - self._asked
-        self._done.set_result(None)
+        self.done.set_result(None)
 
     def overheard(self, frame: Frame, size: int, *, explained: bool) -> None:
         if explained:

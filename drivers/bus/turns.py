@@ -12,10 +12,12 @@ class Turns:
         self.waits = 0
         """How often someone has had to wait."""
 
-    async def take(self, *, urgent: bool) -> None:
-        if not self._taken:
-            self._taken = True
-            return
+    def take_if_free(self) -> bool:
+        was_taken, self._taken = self._taken, True
+        return not was_taken
+
+    async def wait(self, *, urgent: bool) -> None:
+        """After `take_if_free` has failed."""
         self.waits += 1
         turn = asyncio.get_running_loop().create_future()
         (self._urgent if urgent else self._ordinary).append(turn)

@@ -16,6 +16,9 @@ from drivers.simulation.simulator import Simulator
 
 Write = Callable[[bytes], None]
 
+_WAKING_S = 0.0004
+"""A process wakes late by up to this, and a device does not."""
+
 
 class Line:
     def __init__(self, wire: Wire, *, paced: bool = False) -> None:
@@ -94,7 +97,10 @@ class Line:
         if self._character_s:
             size = len(self.framing.wrap(request)) + len(data)
             timer = self._timers.setdefault(device, Timer())
-            await timer.sleep_until(asked + size * self._character_s + self.turnaround_s)
+            due = asked + size * self._character_s + self.turnaround_s
+            await timer.sleep_until(due - _WAKING_S)
+            while time.monotonic() < due:
+                pass
         while fault is Fault.PIECES and len(data) > 1:
             cut = self.faults.random.randint(1, max(1, len(data) // 2))
             self._send(data[:cut], write)

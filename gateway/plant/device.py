@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 import structlog
 
 from drivers.bus.bus import Bus
+from drivers.bus.wheel import shared_wheel
 from drivers.commands import Outcome, Status
 from drivers.errors import Busy, DriverError, LinkDown, Refused
 from drivers.items import Block
@@ -24,6 +25,7 @@ _RETRY_S = 0.1
 """The 3104B's manual asks for this much before a retry, and it does no other device harm."""
 _ORDER_POLL_S = 0.05
 _HUNG_S = 90.0
+_DUE_STEP_S = 0.002
 
 log = structlog.get_logger()
 
@@ -102,6 +104,7 @@ class PolledDevice(Device):
 
     def start(self) -> None:
         self.progress_at = time.monotonic()
+        self._wheel = shared_wheel(_DUE_STEP_S)
         self._task = asyncio.create_task(self._run(), name=f"device {self.scales[0].name}")
 
     def supervise(self, now: float) -> None:
@@ -183,7 +186,8 @@ class PolledDevice(Device):
                 if self._wanted:
                     await self._read_wanted()
                 elif (
-                    self.items.is_due(self._polled_at)
+                    self.items.has_any
+                    and self.items.is_due(self._polled_at)
                     and not self._failures
                     and not await self.items.read_next(self._due)
                 ):
@@ -193,7 +197,7 @@ class PolledDevice(Device):
             elif self._wanted:
                 await self._read_wanted()
             else:
-                await self._doze(self._due - now)
+                await self._doze()
 
     async def _poll(self) -> None:
         try:
@@ -245,14 +249,14 @@ class PolledDevice(Device):
             if not done.done():
                 done.set_result(None)
 
-    async def _doze(self, seconds: float) -> None:
-        loop = asyncio.get_running_loop()
-        self._sleep = loop.create_future()
-        timer = loop.call_later(seconds, self._wake)
+    async def _doze(self) -> None:
+        self._sleep = asyncio.Future()
+        wake = self._wake
+        slot = self._wheel.call_at(self._due, wake)
         try:
             await self._sleep
         finally:
-            timer.cancel()
+            del slot[wake]
             self._sleep = None
             self.progress_at = time.monotonic()
 

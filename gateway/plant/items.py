@@ -30,6 +30,7 @@ class ItemReader:
         self._driver = driver
         self._scales = scales
         self._budget = budget
+        self.has_any = any(scale.catalog.blocks for scale in scales)
         self._due: dict[tuple[Scale, Block], float] = {}
         self._unsupported: set[tuple[Scale, Block]] = set()
         self._silences: Counter[tuple[Scale, Block]] = Counter()

@@ -45,6 +45,17 @@ class Observers(list[Observer]):
             try:
                 getattr(observer, event)(*arguments)
             except Exception:
-                if (kind := (type(observer), event)) not in self._failed:
-                    self._failed.add(kind)
-                    log.exception("a view failed", view=type(observer).__name__, on=event)
+                self._report(observer, event)
+
+    def reading_changed(self, scale: Scale, previous: Reading) -> None:
+        """`tell` for the one event that comes with every poll, at half the cost."""
+        for observer in self:
+            try:
+                observer.reading_changed(scale, previous)
+            except Exception:
+                self._report(observer, "reading_changed")
+
+    def _report(self, observer: Observer, event: str) -> None:
+        if (kind := (type(observer), event)) not in self._failed:
+            self._failed.add(kind)
+            log.exception("a view failed", view=type(observer).__name__, on=event)

@@ -166,7 +166,7 @@ class Scale:
                 self._lose_items()
         elif reading[2:] == previous[2:]:
             return
-        self._observers.tell("reading_changed", self, previous)
+        self._observers.reading_changed(self, previous)
 
     def publish_items(self, values: Mapping[str, ItemValue]) -> None:
         changed = {name: value for name, value in values.items() if value[:2] != self.item(name)[:2]}

@@ -1,6 +1,7 @@
 """`make bench`, or `make bench ARGS="wire cpu"` for some rows. The soak runs only when it is named."""
 
 import inspect
+import logging
 import sys
 import tempfile
 from pathlib import Path
@@ -38,6 +39,7 @@ async def run(row):
 
 if unknown := set(sys.argv[1:]) - ROWS.keys():
     sys.exit(f"There is no row {', '.join(unknown)}. The rows: {', '.join(ROWS)}.")
+logging.disable()
 structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
 for name in sys.argv[1:] or [name for name in ROWS if name != "soak"]:
     uvloop.run(run(ROWS[name]))

@@ -76,10 +76,11 @@ async def measure(pid, devices, client=None, seconds=SECONDS):
 
 
 async def latency(rig):
-    """A weight's change to a subscribed client, polling and publishing at 100 ms (target: p99 of 1.1 times their sum)"""
+    """A weight's change to a client, polled every 93 ms and published every 100 (target: p99 of 1.1 times the sum)"""
+    # Unequal periods drift against each other, so that the worst phase is met too.
     async with (
         peer("indicators.py") as devices,
-        gateway(rig, devices, 16) as daemon,
+        gateway(rig, devices, 16, poll_ms=93) as daemon,
         peer("subscriber.py", daemon.url, 16) as client,
     ):
         seen = await measure(daemon.process.pid, devices, client)
@@ -90,11 +91,11 @@ async def latency(rig):
     for (earlier, _), (weighed_at, arrived_at) in (pair for rows in by_scale.values() for pair in pairwise(rows)):
         delays += (arrived_at - weighed_at + step / 1000 for step in range(round(1000 * (weighed_at - earlier))))
     p99 = sorted(delays)[int(0.99 * len(delays))]
-    yield f"p99 {1000 * p99:.0f} ms, {p99 / 0.2:.2f} times their sum"
+    yield f"p99 {1000 * p99:.0f} ms, {p99 / 0.193:.2f} times their sum"
 
 
 async def cpu(rig, count=200):
-    """200 scales at 10 Hz and one client (targets: 99% on time, under a core, 0.35 of the plain loop, below node-opcua)"""
+    """200 scales at 10 Hz, one client (targets: 99% on time, under a core, 0.35 of the plain loop, below node)"""
     async with peer("indicators.py") as devices:
         async with gateway(rig, devices, count) as daemon, peer("subscriber.py", daemon.url, count) as client:
             ours = await measure(daemon.process.pid, devices, client)
@@ -176,4 +177,4 @@ async def overload(rig, count=1000):
             took_s = time.monotonic() - began
     told = bool(daemon.events("polls are slower than poll_ms asks"))
     yield f"{late.rate:.0f} polls/s; the least polled scale gets {min(late.polls) / max(late.polls):.2f} of the most"
-    yield f"memory {late.mb / early.mb:.2f} times that of 25 s before; said so: {told}; a tare: {status} in {took_s:.1f} s"
+    yield f"memory {late.mb / early.mb:.2f} of that 25 s before; said so: {told}; a tare: {status} in {took_s:.1f} s"

@@ -124,12 +124,9 @@ class EventItem(MonitoredItem):
 
     def drain(self, now: float) -> list[bytes]:
         events = [self._queue.popleft() for _ in range(min(len(self._queue), _EVENTS_AT_ONCE))]
+        self.has_more = bool(self._queue)
         fields = ([variant_to_binary(event.fields.get(path, _NULL)) for path in self._paths] for event in events)
         return [self.handle + encode_array(encoded) for encoded in fields]
-
-    @property
-    def has_more(self) -> bool:
-        return bool(self._queue) and self.mode == Mode.Reporting
 
     def close(self) -> None:
         self._queue.clear()

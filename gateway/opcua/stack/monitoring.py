@@ -31,7 +31,7 @@ _ROUNDING = 1 + 1e-9
 class MonitoredItem(ABC):
     """An item that has something to report puts itself into its subscription's `pending`."""
 
-    __slots__ = ("handle", "mode", "queue_size", "sampling_ms", "subscription")
+    __slots__ = ("handle", "has_more", "mode", "queue_size", "sampling_ms", "subscription")
 
     notification_type: ClassVar[int]
     """The encoding id of the list that holds this item's notifications."""
@@ -42,6 +42,8 @@ class MonitoredItem(ABC):
         self.handle = b""
         self.sampling_ms = 0.0
         self.queue_size = 1
+        self.has_more = False
+        """The last `drain` left some for the next message."""
 
     @abstractmethod
     def configure(self, wanted: ua.MonitoringParameters) -> None:
@@ -53,11 +55,6 @@ class MonitoredItem(ABC):
     @abstractmethod
     def drain(self, now: float) -> list[bytes] | None:
         """Its encoded notifications, or None if they are not due yet."""
-
-    @property
-    def has_more(self) -> bool:
-        """The last `drain` left some for the next message."""
-        return False
 
     @abstractmethod
     def close(self) -> None: ...
@@ -158,6 +155,8 @@ class DataItem(MonitoredItem):
         if (slack := self.sampling_ms - self.subscription.interval_ms) > 0:
             self._due = now + (slack + self.subscription.interval_ms / 2) / 1000
         queue, handle, kind = self._queue, self.handle, self._kind
+        if len(queue) == 1:
+            return [handle + encode_sample(queue.pop(), kind)]
         encoded = [handle + encode_sample(sample, kind) for sample in queue]
         queue.clear()
         return encoded

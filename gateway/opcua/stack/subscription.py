@@ -89,7 +89,7 @@ class Subscription:
             if encoded is None:
                 continue
             del pending[item]
-            if item.has_more:
+            if encoded and item.has_more:
                 pending[item], more = None, True
             if encoded:
                 lists.setdefault(item.notification_type, []).extend(encoded)
