@@ -6,6 +6,7 @@ from decimal import Decimal
 from drivers.alfa2710 import actions, items, weighing
 from drivers.alfa2710.blocks import Selection, pack
 from drivers.alfa2710.calibration import calibrate
+from drivers.alfa2710.frame import GROSS
 from drivers.alfa2710.handshake import Handshake
 from drivers.alfa2710.options import Alfa2710Options
 from drivers.alfa2710.port import Port
@@ -124,7 +125,9 @@ class Alfa2710(Driver[Alfa2710Options]):
 
     async def read_block(self, channel: int, block: Block) -> bytes:
         if isinstance(block, Selection):
-            return pack((await self._port.look(block.ccmd, block.extension)).values)
+            values = (await self._port.look(block.ccmd, block.extension)).values
+            await self._port.look(GROSS)  # So that all of its cost is counted as the item's, and none as a poll's.
+            return pack(values)
         if channel not in self._source.statuses:
             raise BadReply("The device has shown no weight yet.")
         return self._source.statuses[channel].to_bytes(2) + bytes([self._source.cstat or 0])

@@ -2,11 +2,10 @@
 
 import asyncio
 import time
-from collections import Counter
 from decimal import Decimal
 
 from drivers.registry import PACKAGES, simulator_type
-from tests.support.daemon import Daemon
+from tests.support.daemon import Daemon, read_tag
 
 SECONDS = 20
 WEIGHT_READ = bytes.fromhex("03 0050 0006")
@@ -76,6 +75,7 @@ async def dead_devices(rig):
     async with Daemon(rig):
         await watch(line, 3)
         alone = await rate()
+    yield f"weights/s of the living: {before:.1f} with all alive, {after:.1f} beside the dead, {alone:.1f} alone"
     yield f"{after / before:.0%} of their rate with all alive, {after / alone:.0%} of their rate alone on the line"
     yield f"the last of the dead was Good {back_s:.1f} s after its return"
 
@@ -89,18 +89,10 @@ async def slow_items(rig):
             protocol = simulator_type(driver).sample_protocol.replace("tcp", "rtu")
             line = await rig.line(protocol, paced=True, baud=19200, name=f"{driver}-{items}")
             line.add(driver, {"name": "S", "poll_ms": 0, "device_items": items, **simulator_type(driver).sample_keys})
-            async with Daemon(rig):
+            async with Daemon(rig) as daemon, daemon.client() as client:
                 await watch(line, 1)
-                requests, seconds = await watch(line, SECONDS / 2)
-            rates.append(_weight_requests(requests, rates[0][0] if rates else None, seconds))
+                polls, _ = await read_tag(client, "S.Stats.Polls")
+                _, seconds = await watch(line)
+                rates.append(((await read_tag(client, "S.Stats.Polls"))[0] - polls) / seconds)
             await line.port.unplug()
-        yield f"{driver}: {1 - rates[1][1] / rates[0][1]:.1%}"
-
-
-def _weight_requests(requests, body, seconds):
-    """The commonest request without items is the poll. A 2710 reads its items with the same one, after a write."""
-    counts = Counter(frame.body for frame in requests)
-    body = body or counts.most_common(1)[0][0]
-    is_2710 = body == bytes.fromhex("03 0000 0008")
-    selections = sum(count for it, count in counts.items() if it[0] == 16) if is_2710 else 0
-    return body, (counts[body] - 2 * selections) / seconds
+        yield f"{driver}: {1 - rates[1] / rates[0]:.1%}"
