@@ -8,6 +8,7 @@ import socket
 import sys
 import time
 from collections.abc import AsyncIterator, Coroutine
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +52,7 @@ async def simulate(site: Site, path: Path, seconds: float | None) -> None:
 
 
 async def demo(site: Site, path: Path, seconds: float | None) -> None:
+    import_module("gateway.demo.viewer")  # Later, the simulators would miss requests while it loads.
     async with site.running():
         path.write_text(to_toml(site.settings), "utf-8")
         async with _daemon(path):

@@ -6,6 +6,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from drivers.bus.bus import Bus
+from drivers.reading import from_counts
 from gateway import __version__
 from gateway.plant.plant import Plant
 from gateway.plant.scale import Scale
@@ -51,7 +52,9 @@ def _of_scale(scale: Scale) -> dict[str, Any]:
 
     def shown(weight: Decimal | None) -> str | None:
         """As text, which keeps the decimal places."""
-        return None if weight is None or not reading.state.has_weight else f"{weight + 0:f}"
+        if weight is None or not reading.state.has_weight:
+            return None
+        return f"{weight + from_counts(0, reading.decimals or 0):f}"
 
     return {
         "name": scale.name,

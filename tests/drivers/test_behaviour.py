@@ -17,20 +17,6 @@ from tests.support.rig import ENGINEER, add_sample, running, until
 
 pytestmark = pytest.mark.parametrize("driver", PACKAGES)
 
-LINE_FAULTS = (
-    Fault.DROP_REQUEST,
-    Fault.LATE_REPLY,
-    Fault.PIECES,
-    Fault.NOISE,
-    Fault.DAMAGE,
-    Fault.WRONG_ADDRESS,
-    Fault.WRONG_LENGTH,
-    Fault.TWICE,
-    Fault.BUSY,
-    Fault.DEFERRED,
-    Fault.REBOOT,
-)
-
 
 class GoodWeights(Observer):
     def __init__(self):
@@ -66,7 +52,7 @@ async def test_no_fault_on_the_line_gives_a_wrong_weight(rig, driver):
     line, _, _, scale = await running(rig, driver, bus={"timeout_ms": 60}, device_items=True)
     rig.plant.observers.append(good := GoodWeights())
     line.faults.late_s = 0.09
-    for fault in LINE_FAULTS:
+    for fault in Fault:
         line.faults.plan(fault, times=2)
         await until(lambda: line.faults.happened[fault] == 2)  # noqa: B023
         asked = scale.reading.at.asked

@@ -4,6 +4,7 @@ The long one: `python -m tests.e2e.fault_run [SEED]`.
 """
 
 import asyncio
+import logging
 import random
 import sys
 import tempfile
@@ -19,20 +20,7 @@ from drivers.simulation.faults import Fault
 from tests.support.daemon import Daemon, call, read_tag
 from tests.support.rig import Rig, add_sample
 
-FAULTS = (
-    Fault.DROP_REQUEST,
-    Fault.LATE_REQUEST,
-    Fault.DROP_REPLY,
-    Fault.LATE_REPLY,
-    Fault.PIECES,
-    Fault.NOISE,
-    Fault.DAMAGE,
-    Fault.WRONG_ADDRESS,
-    Fault.WRONG_LENGTH,
-    Fault.TWICE,
-    Fault.BUSY,
-    Fault.DEFERRED,
-)
+FAULTS = [fault for fault in Fault if fault is not Fault.REBOOT]
 RATE = 0.004
 TRUE_WITHIN_S = 1.0
 METHODS = {"SetTare": "Tare", "ClearTare": "ClearTare", "SetZero": "Zero"}
@@ -161,4 +149,5 @@ async def main(seed):
 
 
 if __name__ == "__main__":
+    logging.disable()
     sys.exit(uvloop.run(main(int(sys.argv[1]) if sys.argv[1:] else 1)))
