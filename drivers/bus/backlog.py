@@ -6,15 +6,19 @@ there the link sends a fence: a harmless read with a different-looking reply. On
 has either arrived or never will.
 """
 
+import time
+
 from drivers.bus.frames import Request
 
-_MOST_REPEATS = 4
-_MOST_REQUESTS = 32
+_PATIENCE_S = 5.0
+_OLD_REPEATS = 4
+_OLD_REQUESTS = 32
 
 
 class Backlog:
     def __init__(self) -> None:
         self._unanswered: list[Request] = []
+        self._sent_at: list[float] = []
         self._last: Request | None = None
         self._last_reply = b""
 
@@ -26,9 +30,15 @@ class Backlog:
         return last is not None and last.body != request.body and request.looks_like(last)
 
     def sent(self, request: Request) -> None:
-        if self._unanswered[-_MOST_REPEATS:].count(request) < _MOST_REPEATS:
-            self._unanswered.append(request)
-            del self._unanswered[:-_MOST_REQUESTS]
+        """Of a long run of the same request, the old ones are given up: a dead device's list must not grow for ever."""
+        unanswered = self._unanswered
+        if len(unanswered) > _OLD_REPEATS:
+            old = [index for index, at in enumerate(self._sent_at) if at < time.monotonic() - _PATIENCE_S]
+            repeats = [index for index in old if unanswered[index] == request][:-_OLD_REPEATS]
+            for index in reversed(repeats or old[:-_OLD_REQUESTS]):
+                del unanswered[index], self._sent_at[index]
+        unanswered.append(request)
+        self._sent_at.append(time.monotonic())
 
     def credit(self, reply: bytes) -> bool:
         """Strike off the request that this answers, and all before it. False if it answers none."""
@@ -36,12 +46,17 @@ class Backlog:
             if request.is_answered_by(reply) or (
                 reply.startswith(request.refusals) and not self._repeats(request, reply)
             ):
-                del self._unanswered[: index + 1]
+                del self._unanswered[: index + 1], self._sent_at[: index + 1]
                 self._last, self._last_reply = request, reply
                 return True
         if self._last is not None and reply == self._last_reply:
             self._last = None  # That was the copy.
         return False
+
+    def has_waited_for(self, request: Request, seconds: float) -> bool:
+        """Whether all that could be taken for its reply has been due for so long."""
+        sent = zip(self._unanswered, self._sent_at, strict=True)
+        return all(at < time.monotonic() - seconds for earlier, at in sent if request.looks_like(earlier))
 
     @property
     def is_clear(self) -> bool:
@@ -49,6 +64,7 @@ class Backlog:
 
     def clear(self) -> None:
         self._unanswered.clear()
+        self._sent_at.clear()
         self._last = None
 
     def _repeats(self, request: Request, refusal: bytes) -> bool:

@@ -56,7 +56,8 @@ class Link:
         backlog = self.peer.backlog
         fence = next((fence for fence in self._fences if not fence.looks_like(request)), None)
         # A model that ignores its fences must not stay offline for good.
-        if fence is None or (not self._fence_works and self._fences_ignored >= _DEAD_AFTER):
+        ignores_them = not self._fence_works and self._fences_ignored >= _DEAD_AFTER
+        if fence is None or (ignores_them and backlog.has_waited_for(request, 2 + 4 * self._timeout_s)):
             self._fences_ignored = 0
             backlog.clear()
             return
