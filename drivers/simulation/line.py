@@ -31,7 +31,6 @@ class Line:
         """Behave like an adapter that hears itself."""
         self.turnaround_s = 0.002
         self.requests: deque[Frame] = deque(maxlen=10_000)
-        self.bytes_received = 0
         self.shortest_gap_s = math.inf
         """The shortest silence seen between a reply and the next request."""
         self._character_s = wire.character_s if paced else 0.0
@@ -49,7 +48,6 @@ class Line:
 
         def receive(data: bytes) -> None:
             self.shortest_gap_s = min(self.shortest_gap_s, time.monotonic() - self._replied_at)
-            self.bytes_received += len(data)
             if self.echo:
                 write(data)
             buffer.extend(data)

@@ -138,6 +138,11 @@ class Scale:
         if not order.outcome.done():
             order.outcome.set_result(outcome)
 
+    def refuse(self, target: Target, arguments: tuple[object, ...], caller: Caller, outcome: Outcome) -> None:
+        """Count and audit an order in which a view has found a fault of its own."""
+        self._pending += 1
+        self.finish(Order(self, target, arguments, caller), outcome)
+
     def explain(self, command: str, outcome: Outcome) -> None:
         """Shows in `detail` why a command failed."""
         if outcome.status is not Status.ACCESS_DENIED:

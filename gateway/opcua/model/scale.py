@@ -7,7 +7,8 @@ from urllib.parse import quote
 
 from asyncua import ua
 
-from drivers.commands import Command
+from drivers.commands import Command, Outcome
+from drivers.commands import Status as Verdict
 from drivers.items import Role
 from drivers.reading import State, from_counts
 from gateway.history.points import SECOND, Point, point_of
@@ -135,8 +136,11 @@ class ModelNodes:
         """Nothing is ever converted, so another unit is refused. A client that names none means the scale's."""
         tare, unit = values
         own = engineering_unit(self._scale.settings.unit)
-        if isinstance(unit, ua.EUInformation) and unit.UnitId > 0 and unit.UnitId != own.UnitId:
-            return Reply(Status.BadInvalidArgument)
+        is_other = isinstance(unit, ua.EUInformation) and unit.UnitId > 0 and unit.UnitId != own.UnitId
+        if is_other and caller.role >= Role.OPERATOR:
+            outcome = Outcome(Verdict.OUT_OF_RANGE, f"The scale weighs in {self._scale.settings.unit}: use that unit.")
+            self._scale.refuse(Command.PRESET_TARE, (tare,), who(caller), outcome)
+            return Reply(STATUS_NAMED[outcome.status])
         return await method_for(self._scale, Command.PRESET_TARE)(caller, [tare])
 
     async def _register(self, caller: Caller, values: list[Any]) -> Reply:

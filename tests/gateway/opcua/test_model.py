@@ -132,7 +132,8 @@ async def test_both_views_show_one_reading_with_one_quality(site):
             data = await read(client, f"Silo.Scale.CurrentWeight{path}")
             return data.Value.Value, data.StatusCode.name
 
-        assert await call(client, "Silo.Scale", "SetPresetTare", 2.0, engineering_unit("lb")) == "BadInvalidArgument"
+        assert await call(client, "Silo.Scale", "SetPresetTare", 2.0, engineering_unit("lb")) == "BadOutOfRange"
+        assert "weighs in kg" in site.plant.scales["Silo"].detail
         assert await call(client, "Silo.Scale", "SetPresetTare", 2.0, engineering_unit("kg")) == "Good"
         assert struct.unpack("<ddd", (await value(""))[0].Body) == (12.3, 10.3, 2.0)
         assert (await value(".TareMode"), await value(".Overload")) == ((2, "Good"), (None, "BadNotSupported"))
