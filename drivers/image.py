@@ -56,11 +56,15 @@ class Pulse:
     def __init__(self, patience_s: float) -> None:
         self._patience_s = patience_s
         self._value: int | None = None
-        self._since = 0.0
-        self._has_changed = False
+        self._since = self._looked_at = 0.0
+        self._has_changed = self._was_interrupted = False
 
     def see(self, value: int) -> bool:
         """Whether it changed."""
+        looked_before, self._looked_at = self._looked_at, time.monotonic()
+        if self._was_interrupted and self._looked_at - looked_before > self._patience_s:
+            self._value = None  # It may have changed when the outage began, and stood still since.
+        self._was_interrupted = False
         if value == self._value:
             return False
         self._has_changed = self._value is not None
@@ -75,8 +79,8 @@ class Pulse:
     def is_alive(self) -> bool:
         return self._has_changed and not self.is_frozen
 
-    def forget(self) -> None:
-        self._value, self._has_changed = None, False
+    def interrupt(self) -> None:
+        self._was_interrupted = True
 
 
 class Image:
@@ -101,6 +105,10 @@ class Image:
         """Call it before a poll's own reads, so that they are no older than the change that vouches for them."""
         if self._pulse is not None and self._options.heartbeat_register is not None:
             self._pulse.see(int.from_bytes(await self.link.read(self._options.heartbeat_register, 1, self._function)))
+
+    def forget(self) -> None:
+        if self._pulse is not None:
+            self._pulse.interrupt()
 
     def vouch(self, readings: Mapping[int, Reading]) -> Mapping[int, Reading]:
         """The readings, as far as the heartbeat register stands for them."""

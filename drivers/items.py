@@ -92,6 +92,13 @@ class Block:
     refresh_s: float
 
 
+@dataclass(frozen=True, eq=False)
+class FromPoll(Block):
+    """Items that come with the weight. Reading them takes no request, so they never wait for their turn."""
+
+    refresh_s: float = 0.2
+
+
 @dataclass(frozen=True, kw_only=True)
 class Item(Field):
     """A variable under `<scale>.Device`. Dots in its name make folders."""

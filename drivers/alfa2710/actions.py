@@ -58,9 +58,10 @@ def rows(blocks: Collection[Block]) -> Iterator[Action]:
     yield step("CaptureZero", "Measure the empty scale.")
     yield step("CaptureSpan", "Measure the load that is Pending.TestWeight.")
     yield step("CaptureSecond", "Measure the load that is Pending.SecondWeight.")
-    yield step("AdjustOffset", "Shift an approximate calibration to a known load.", _LOAD)
+    yield step("AdjustOffset", "Shift the calibration to a known load, which makes it approximate.", _LOAD)
     yield step("CancelOffset", "Take that shift back.")
     yield step("Cancel", "Drop this channel's pending changes.")
+    yield step("CancelOther", "Drop the other channel's pending changes, which Lock would accept too.")
     yield step("Lock", "Accept the pending changes of both channels, and weigh again.", PASSWORD)
     yield step("SaveBackup", "Keep the calibration in one of the device's five backups.")
 
@@ -103,6 +104,12 @@ class _Capture(_InBackground):
     def __init__(self, port: Port, tick: Tick, channel: int, code: int, point: int) -> None:
         super().__init__(port, tick, code + channel - 1, channel)
         self._point_bits = 0x10200 << point
+        self._record_ccmd = (0x7A if point == 2 else 0x74) + channel - 1
+
+    async def prepare(self) -> None:
+        self._was_pending = (await self._status(0x7F))[1] & self._point_bits
+        self._record = (await self.port.look(self._record_ccmd)).values
+        await super().prepare()
 
     async def finished(self) -> bool:
         status, pending = await self._status(0x7F)
@@ -110,6 +117,8 @@ class _Capture(_InBackground):
             return False
         if status & _SATURATED:
             raise Refused("The converter was saturated: check the load cell and its cable.")
+        if self._was_pending:  # The bits are an earlier capture's, and this one may have run out of time.
+            return (await self.port.look(self._record_ccmd)).values != self._record
         return bool(pending & self._point_bits)
 
 
@@ -148,5 +157,10 @@ def operation(
             return _SaveBackup(port, tick, 0x7E, channel, for_channel(channel, 0, other_word=2))
     if name in _CAPTURES:
         return _Capture(port, tick, channel, *_CAPTURES[name])
-    codes = {"Peaks.Reset": 0xA7 + channel, "Cancel": 0x71 + channel, "ClearRestarted": 0xA3}
+    codes = {
+        "Peaks.Reset": 0xA7 + channel,
+        "Cancel": 0x71 + channel,
+        "CancelOther": 0x74 - channel,
+        "ClearRestarted": 0xA3,
+    }
     return Handshake(port, tick, codes[name], reasons=REASONS)

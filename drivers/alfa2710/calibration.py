@@ -27,7 +27,7 @@ async def calibrate(guide: Guide) -> bool:
     try:
         password = await guide.ask(PASSWORD)
         if await guide.read("Calibration.Unlocked"):
-            await guide.confirm("The device is unlocked already. Drop this channel's pending changes, and lock it?")
+            await guide.confirm("The device is unlocked already. Drop both channels' pending changes, and lock it?")
             return await _back_out(guide, password)
         await guide.confirm("Both channels of this device stop weighing until this ends. Go on?")
     except Abandoned:
@@ -64,8 +64,16 @@ async def _measure(guide: Guide) -> Value:
     return load
 
 
+async def _lock(guide: Guide, password: Value) -> Outcome:
+    if await guide.read("Calibration.OtherHasPending") is not False:
+        outcome = await guide.run("Calibration.CancelOther")
+        if outcome.status is not Status.GOOD:
+            return Outcome(Status.INVALID_STATE, f"The other channel's changes could not be dropped. {outcome.detail}")
+    return await guide.run("Calibration.Lock", password)
+
+
 async def _accept(guide: Guide, password: Value, load: Value) -> bool:
-    outcome = await guide.run("Calibration.Lock", password)
+    outcome = await _lock(guide, password)
     if outcome.status is Status.TIMEOUT:
         guide.say(f"{outcome.detail} If the device weighs, check it with the test weight. {_STUCK}")
         return False
@@ -83,7 +91,7 @@ async def _accept(guide: Guide, password: Value, load: Value) -> bool:
 async def _back_out(guide: Guide, password: Value) -> bool:
     outcome = await guide.run("Calibration.Cancel")
     if outcome.status is Status.GOOD:
-        outcome = await guide.run("Calibration.Lock", password)
+        outcome = await _lock(guide, password)
     is_locked = outcome.status is Status.GOOD or await guide.read("Calibration.Unlocked") is False
     guide.say(_OLD if is_locked else f"{outcome.detail} {_STUCK}")
     return False

@@ -62,7 +62,13 @@ def _set(name: str, channel: int, codes: tuple[int, int, int], *, pending: bool)
     yield row(basics, f"{name}.Step", Integer(0), "The step of the last digit.", choices=(1, 2, 5, 10, 20, 50), **keys)
     yield row(basics, f"{name}.Capacity", _InOwnDecimals(4), "Above this it reports an overload.", **weights)
     yield row(basics, f"{name}.TestWeight", _InOwnDecimals(8), "The load at the span point.", **weights)
-    yield row(second, f"{name}.SecondWeight", Fixed(Integer(8, 4)), "The load at the second point.", **weights)
+    yield row(
+        second,
+        f"{name}.SecondWeight",
+        Fixed(Integer(8, 4)),
+        "The load at the approximate mode's other point.",
+        **weights,
+    )
     for point, block, noise_at, time_at in (("Zero", points, 2, 4), ("Span", points, 0, 8), ("Second", second, 2, 4)):
         yield block.shown(f"{name}.{point}Noise", Integer(noise_at), "The noise when the point was measured.", "ppm")
         yield block.shown(f"{name}.{point}Time", Timestamp(time_at), "When the point was measured.")
@@ -77,5 +83,8 @@ def rows(channel: int) -> Iterator[Item]:
     yield status.setting("Calibration.Approximate", approximate, "It uses two loads, and no empty scale.", **_PENDING)
     for bit, (name, description) in _STATUS_BITS.items():
         yield status.shown(f"Calibration.{name}", Flag(word_at(1, channel), bit), description)
+    yield status.shown(
+        "Calibration.OtherHasPending", Flag(word_at(1, 3 - channel), 5), "Likewise on the other channel."
+    )
     yield status.shown("Calibration.PendingBits", Integer(4 * channel, 4), "A bit for each value that has changed.")
     yield backup.shown("Calibration.BackupSaved", Flag(word_at(1, channel), 0), "The last backup was stored.")

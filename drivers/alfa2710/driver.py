@@ -101,6 +101,7 @@ class Alfa2710(Driver[Alfa2710Options]):
         return self._image.vouch(readings)
 
     def forget(self) -> None:
+        self._image.forget()
         self._port.forget()
         self._source.forget()
 

@@ -75,7 +75,7 @@ class Handshake(Operation):
 
     async def confirmed(self) -> bool:
         if not self._has_run:
-            frame = self._latest()
+            frame = self.port.result or self._latest()
             if self._is_untouched(frame) and time.monotonic() > self._sent_at + _ARRIVAL_S:
                 # Withdraw it, and know that the device has seen that, before saying that it will not run.
                 frame = await self.port.deliver(Acmd())

@@ -7,12 +7,13 @@ from functools import cache
 
 from drivers.alfa2710 import actions, alarm_bits, calibration_items, codec, setpoints
 from drivers.alfa2710.blocks import Selection, Switch, unpack, word_at
+from drivers.alfa2710.frame import Values
 from drivers.errors import BadReply
-from drivers.items import ONCE, WEIGHT, Block, Catalog, Gate, Item, Kind
+from drivers.items import ONCE, WEIGHT, Catalog, FromPoll, Gate, Item, Kind
 from drivers.layouts import Choice, Clock, Fixed, Flag, Float32, Integer, ReadOnly
 from drivers.reading import from_counts
 
-_STATUS = Block("status", 1)
+_STATUS = FromPoll("status")
 """The channel's status word and CSTAT, from the last poll."""
 _CHANNEL_FLAGS = (
     ("ProcessMoving", Flag(0, 11), "The weight varies by more than Motion.ProcessThreshold."),
@@ -30,6 +31,7 @@ _SENSORS = (
     ("CellCurrent", "the load cells' current", "mA", 0, (10, 500)),
     ("CellVoltage", "the load cells' excitation", "V", 2, None),
 )
+_UNCHANGED = 1 << 31
 _RATES = (15, 30, 60, 120, 240, 480, 960, 1920, 3840)
 
 
@@ -94,7 +96,10 @@ def _weighing(channel: int) -> Iterator[Item]:
     modes, zero_at = Selection("modes", 60, 0x03), word_at(2, channel)
     tare_modes = Choice(Integer(word_at(3, channel)), dict(enumerate(("once", "repeated", "editable"))))
     zero_ranges = Choice(Integer(zero_at, shift=2, width=1), {0: "4%", 1: "20%"})
-    threshold = Fixed(Integer(own, 4), places=2)
+
+    def only_own(windows: Values) -> Values:
+        return (windows[0], _UNCHANGED, 0) if channel == 1 else (_UNCHANGED, windows[1], 0)
+
     yield modes.setting("Filter", Integer(word_at(1, channel)), "Higher is slower and steadier.", limits=(0, 9))
     yield modes.setting("TareMode", tare_modes, "Whether a tare can be repeated, or entered.")
     yield modes.setting("Zero.ByCommand", Flag(zero_at, 0), "It can be zeroed by command.")
@@ -102,13 +107,18 @@ def _weighing(channel: int) -> Iterator[Item]:
     yield modes.setting("Zero.Range", zero_ranges, "How much of the capacity can be zeroed away.")
     yield Selection("channels", 60, 0xA1).setting("Enabled", Switch(2 * channel - 1), "The channel weighs.")
     # A new sample rate resets the window, and a restore writes in this order.
-    yield Selection("rate", 300, 0x02).setting("SampleRate", Integer(0, 4), "For both channels.", "Hz", choices=_RATES)
-    for name, code, flag in (("Threshold", 0x38, "Stable false"), ("ProcessThreshold", 0x2F, "ProcessMoving true")):
+    yield Selection("rate", 300, 0x02).setting(
+        "SampleRate", Integer(0, 4), "For both channels. Writing it restarts both converters.", "Hz", choices=_RATES
+    )
+    for name, code, flag in (("Threshold", 0x18, "Stable false"), ("ProcessThreshold", 0x0F, "ProcessMoving true")):
         yield Selection(name, 300, code).setting(
-            f"Motion.{name}", threshold, f"The deviation that makes {flag}.", WEIGHT
+            f"Motion.{name}", Float32(own), f"The deviation that makes {flag}.", WEIGHT, limits=(0, 10**6)
         )
-    yield Selection("window", 300, 0xA2).setting(
-        "Motion.Window", Integer(own, 4), "Over how many samples the deviation is taken.", limits=(4, 256)
+    yield Selection("window", 300, 0xA2, 0, lambda _, data: only_own(unpack(data))).setting(
+        "Motion.Window",
+        Integer(own, 4),
+        "The samples in a deviation. Writing it restarts both converters.",
+        limits=(4, 256),
     )
     yield Selection("deviation", 2, 0x16).shown("Motion.Deviation", Float32(own), "The weight's deviation.", WEIGHT)
     yield Selection("noise", 10, 0x3C).shown("Motion.Noise", Integer(own, 4), "The noise, of 1 mV/V.", "ppm")

@@ -3,8 +3,11 @@
 import asyncio
 
 from drivers.alfa2710.frame import (
+    EXECUTED,
     GROSS,
     INVALID_CCMD,
+    NOP,
+    READY,
     TARE,
     TEMPLATE,
     WHOLE_ORDERS,
@@ -51,6 +54,8 @@ class Port:
         """What every write repeats. Since the device holds the same, a write that selects never fires anything."""
         self.last: Frame | None = None
         """The latest input, unless something has failed since."""
+        self.result: Frame | None = None
+        """The input that showed the end of the last command."""
         self._image = image
         self._required = byte_order
         self._order: Order | None = None
@@ -73,6 +78,14 @@ class Port:
                 return frame
             self.forget()  # A reboot or a lost link has zeroed the output, or another master wrote it.
         order = await self._proved_order()
+        if self.acmd.code != NOP and self._shown is not None:
+            # If another master has written since, repeating our command would fire it again.
+            was_echoed = self.last is not None and self.last.acmd == self.acmd.code
+            frame = await self._read(order)
+            if not frame.shows(*self._shown) or (
+                frame.acmd != self.acmd.code and (was_echoed or not frame.astat & EXECUTED)
+            ):
+                self.acmd = Acmd()
         self._shown = None
         refusals = 0
         for count in range(_ECHO_READS):
@@ -102,7 +115,7 @@ class Port:
         """One write. If its fate is unknown, later writes carry trigger 0, which fires nothing in either case."""
         if self._order is None or self._shown is None:
             raise NotSent("The device's frame has not been checked.")
-        before, self.acmd = self.acmd, Acmd()
+        before, self.acmd, self.result = self.acmd, Acmd(), None
         try:
             await self._write(self._order, self._shown, acmd)
         except DriverError as error:
@@ -138,6 +151,9 @@ class Port:
 
     async def _read(self, order: Order) -> Frame:
         frame = self.last = order.decode(await self._image.read(0, WORDS))
+        # A command is sent with EX at 1. Once it has run, no later write may carry it.
+        if self.acmd.code == frame.acmd != NOP and frame.astat & (EXECUTED | READY) == READY:
+            self.result, self.acmd = frame, Acmd()
         return frame
 
     async def _write(self, order: Order, selection: tuple[int, int], acmd: Acmd) -> None:

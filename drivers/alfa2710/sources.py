@@ -1,5 +1,6 @@
 """Readings from the three ways to a 2710: our own selections, another master's, and the fixed window."""
 
+import time
 from collections.abc import Iterable, Mapping, Sequence
 
 from drivers.alfa2710.codec import WEIGHT_CCMDS, Sample, reading, sample
@@ -9,6 +10,7 @@ from drivers.alfa2710.port import Port
 from drivers.bus.link import Link
 from drivers.reading import Reading, Stamp, State
 
+_PROOF_S = 1.0
 _RECENT_S = 2.0
 _NO_WEIGHT = (
     "The PLC selects no weight with validity bits: have it select CCMD 0x00 or 0xB0 in any format, "
@@ -36,7 +38,13 @@ class Source:
 class Selected(Source):
     """One read while no channel has a tare. Otherwise the gross counts only between two equal tares."""
 
+    _proved_at: float | None = None
+
     async def poll(self, port: Port, link: Link) -> dict[int, Reading]:
+        # A frozen converter in between would show the same selection for ever, but could not follow another.
+        if self._proved_at is None or time.monotonic() > self._proved_at + _PROOF_S:
+            await port.look(TARE)
+            self._proved_at = time.monotonic()
         readings: dict[int, Reading] = {}
         for _ in range(2):
             frame = await port.look(GROSS)
@@ -53,6 +61,7 @@ class Selected(Source):
             if not waiting:
                 break
             values = (await port.look(TARE)).values
+            self._proved_at = time.monotonic()
             for channel, gross in waiting.items():
                 tare = sample(values, channel, "tare")
                 if not tare.is_sound:
@@ -152,7 +161,7 @@ class Watched(Passive):
             earlier, self._tares[channel] = self._tares.get(channel), taken
             if held and self._is_recent("tare", at) and taken.repeats(earlier) and held[0].goes_with(taken):
                 return reading(held[0], taken, held[1], cstat)
-            return None
+            return reading(held[0], None, held[1], cstat) if held and earlier else None
         if taken.needs_tare and self._is_recent("tare", at):
             self._held[channel] = taken, at
             return None

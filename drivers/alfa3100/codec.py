@@ -108,3 +108,14 @@ def check_accumulation(status: int) -> int:
         if status & bit:
             raise Refused(f"The indicator did not change its total: {why}.")
     return status & _DECIMALS
+
+
+def total_results(total: Decimal, *, is_reset: bool) -> tuple[Decimal, ...]:
+    if is_reset and total:
+        raise Refused("The indicator did not reset its total.")
+    return () if is_reset else (total,)
+
+
+def check_key(command: Command, reading: Reading) -> None:
+    if command is Command.TARE and reading.gross is not None and reading.gross < 0:
+        raise Refused("The indicator's tare has no sign, so a negative weight cannot be tared: zero the scale.")

@@ -16,7 +16,7 @@ from drivers.bus.modbus import ModbusLink
 from drivers.calibration import Procedure
 from drivers.commands import Command, Operation
 from drivers.driver import Driver, Setup
-from drivers.errors import NotSupported
+from drivers.errors import NotSupported, Refused
 from drivers.items import Action, Block, Catalog, Item, Value
 from drivers.reading import Reading
 
@@ -38,6 +38,7 @@ class Alfa3100(Driver[Alfa3100Options]):
         if setup.wire.protocol == "modbus-ascii":
             self.poll_bytes = 52
         self._state_s = setup.options.state_ms / 1000
+        self._weight_block = b""
         self._state = WEIGHING
         self._state_until = -math.inf
         self._hint: tuple[int, int, int] | None = None
@@ -58,7 +59,7 @@ class Alfa3100(Driver[Alfa3100Options]):
         asks_state = self._state != WEIGHING or time.monotonic() >= self._state_until
         if asks_state and not await self._is_weighing():
             return {1: codec.not_weighing(self._state, self.link.at)}
-        data = (await self.link.exchange(_READ_WEIGHT))[2:]
+        data = self._weight_block = (await self.link.exchange(_READ_WEIGHT))[2:]
         reading = codec.decode_weight(data, self.link.at)
         before, self._hint = self._hint, codec.hint(data)
         if before not in (None, self._hint) and not await self._is_weighing():
@@ -85,7 +86,10 @@ class Alfa3100(Driver[Alfa3100Options]):
         return operations.command(self.link, self.setup.options, command, value, reading)
 
     async def read_block(self, channel: int, block: Block) -> bytes:
-        assert isinstance(block, items.Registers)
+        if not isinstance(block, items.Registers):
+            if self._state != WEIGHING or not self._weight_block:
+                raise Refused("The indicator is not weighing.")
+            return self._weight_block
         return b"".join([await self.link.read(address, count) for address, count in block.reads])
 
     def write(self, channel: int, item: Item, data: bytes) -> Operation:

@@ -7,7 +7,7 @@ from functools import cache
 from drivers.alfa3100 import rows
 from drivers.alfa3100.codec import STATE_AT, WEIGHT_AT, WEIGHT_WORDS
 from drivers.alfa3100.rows import row
-from drivers.items import WEIGHT, Action, Block, Catalog, Field, Gate, Item, Kind, Layout, Value
+from drivers.items import WEIGHT, Action, Block, Catalog, Field, FromPoll, Gate, Item, Kind, Layout, Value
 from drivers.layouts import Choice, Clock, Fixed, Flag, Integer, ReadOnly
 
 
@@ -18,7 +18,7 @@ class Registers(Block):
 
 
 STATE = Registers("state", 5, ((STATE_AT, 1),))
-STATUS = Registers("status", 1, ((WEIGHT_AT, WEIGHT_WORDS),))
+STATUS = FromPoll("status")
 LEVELS = Registers("levels", 30, ((40, 9),))
 SETUP = Registers("setpoint set-up", 60, ((60, 6),))
 ANALOG = Registers("analog output", 60, ((110, 5),))

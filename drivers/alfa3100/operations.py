@@ -52,18 +52,21 @@ class _Accumulate(Operation):
         self._received_at: float | None = None
 
     async def prepare(self) -> None:
-        self._count = (await _read(self._link, items.TOTALS))[3:5]
+        self._count = await self._read_count()
 
     async def send(self) -> None:
         await self._link.write_one(_KEYS_AT, codec.KEYS[Command.ACCUMULATE])
         self._received_at = time.monotonic()
 
     async def confirmed(self) -> bool:
-        if (await _read(self._link, items.TOTALS))[3:5] != self._count:
-            return True
+        if (count := await self._read_count()) != self._count:
+            return count == self._count + 1
         if self._received_at is not None and time.monotonic() > self._received_at + 0.75 * self.patience_s:
             raise Refused("The indicator did not change its total: this load may have been added already.")
         return False
+
+    async def _read_count(self) -> int:
+        return int.from_bytes((await self._link.read(*items.TOTALS.reads[0]))[6:10])
 
 
 class _ActingRead(Operation):
@@ -139,6 +142,7 @@ class _SetEmptyLatch(Operation):
 def command(
     link: ModbusLink, options: Alfa3100Options, command: Command, value: Decimal | None, reading: Reading
 ) -> Operation:
+    codec.check_key(command, reading)
     if command is Command.ACCUMULATE:
         return _Accumulate(link)
     if value is None:
@@ -173,7 +177,7 @@ def action(
 ) -> Operation:
     def total(reply: bytes) -> tuple[Value, ...]:
         decimals = codec.check_accumulation(reply[1])
-        return (from_counts(int.from_bytes(reply[2:6]), decimals),)[: len(action.results)]
+        return codec.total_results(from_counts(int.from_bytes(reply[2:6]), decimals), is_reset=not action.results)
 
     def step(reply: bytes) -> tuple[()] | None:
         return () if codec.check_calibration(int.from_bytes(reply)) else None

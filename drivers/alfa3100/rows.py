@@ -52,7 +52,7 @@ def row(name: str, block: Block, layout: Layout, **changes: Any) -> Item:
     if isinstance(layout, Choice):
         keys["choices"] = tuple(dict.fromkeys(layout.names.values()))
     if name.startswith("Calibration."):
-        keys |= _CALIBRATION
+        keys |= _CALIBRATION | {"description": f"{keys['description']} After a change, call Calibration.Apply."}
     elif name == "Setpoints.NormallyClosed":
         keys["gate"] = Gate.OUTPUTS
     return Item(**keys | changes, block=block, layout=layout)

@@ -19,11 +19,12 @@ from drivers.errors import Busy, Deferred, DriverError, NoReply, NotSupported, O
 READ_HOLDING, READ_INPUT, WRITE_ONE, WRITE_MANY, READ_WRITE = 3, 4, 6, 16, 23
 MOST_READ = 125
 
+_FAILED_MIDWAY = 4
 _EXCEPTIONS: dict[int, tuple[type[DriverError], str]] = {
     1: (NotSupported, "it has no such function; check the driver setting"),
     2: (NotSupported, "it has no such register; check the driver and register settings"),
     3: (OutOfRange, "it does not accept the value"),
-    4: (Refused, "it failed while carrying out the request"),
+    _FAILED_MIDWAY: (Refused, "it failed while carrying out the request"),
     5: (Deferred, "it needs more time"),
     6: (Busy, "it is busy"),
     10: (NoReply, "the converter has no path to this address"),
@@ -87,7 +88,10 @@ def write_many(address: int, words: Sequence[int], *, secret: bool = False) -> R
 def refusal(body: bytes) -> DriverError:
     code = int.from_bytes(body[1:2])
     kind, meaning = _EXCEPTIONS.get(code, (Refused, "see its manual"))
-    return kind(f"The device answers with Modbus exception {code}: {meaning}.")
+    error = kind(f"The device answers with Modbus exception {code}: {meaning}.")
+    if isinstance(error, Refused):
+        error.certain = code != _FAILED_MIDWAY
+    return error
 
 
 def written(body: bytes) -> Registers | None:

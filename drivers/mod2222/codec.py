@@ -12,7 +12,7 @@ FRAME_WORDS = 6
 TURN_S = 0.05
 """What the module spends on each indicator."""
 
-WEIGHT, PRESS_KEY, ERROR = 0x08, 0x09, 0x80
+STATE, WEIGHT, PRESS_KEY, ERROR = 0x01, 0x08, 0x09, 0x80
 CALIBRATION_STEPS = {"Calibration.CaptureZero": 0x52, "Calibration.CaptureSpan": 0x53, "Calibration.Apply": 0x54}
 
 _STILL_TO_COME = (5, 6)

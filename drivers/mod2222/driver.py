@@ -5,7 +5,15 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from drivers.alfa3100.calibration import calibrate
-from drivers.alfa3100.codec import KEYS, check_accumulation, check_calibration
+from drivers.alfa3100.codec import (
+    KEYS,
+    WEIGHING,
+    check_accumulation,
+    check_calibration,
+    check_key,
+    not_weighing,
+    total_results,
+)
 from drivers.bus.bus import Bus
 from drivers.bus.frames import Overheard
 from drivers.bus.modbus_pdu import to_bytes, to_words
@@ -37,8 +45,8 @@ def _out_words(setup: Setup[Mod2222Options]) -> int:
     return 0 if setup.read_only else setup.options.out_words or 0
 
 
-def _total(reply: Words) -> tuple[Value, ...]:
-    return (from_counts(reply[1] << 16 | reply[2], check_accumulation(reply[3] >> 8)),)
+def _total(reply: Words, *, is_reset: bool = False) -> tuple[Value, ...]:
+    return total_results(from_counts(reply[1] << 16 | reply[2], check_accumulation(reply[3] >> 8)), is_reset=is_reset)
 
 
 class Mod2222(Driver[Mod2222Options]):
@@ -94,21 +102,23 @@ class Mod2222(Driver[Mod2222Options]):
             words = await self._image.read(span.start, len(span))
             readings |= self._take(dict(zip(span, words, strict=True)), self.link.at)
         for mailbox in self._mailboxes.values():
-            if mailbox.needs_rest and not mailbox.is_held:
-                await mailbox.rest()
+            await mailbox.tend()
         return self._image.vouch(readings)
+
+    def forget(self) -> None:
+        self._image.forget()
 
     def overhear(self, exchange: Overheard) -> Mapping[int, Reading]:
         return self._image.vouch(self._take(self._image.overhear_input(exchange), exchange.at))
 
     def command(self, channel: int, command: Command, value: Decimal | None, reading: Reading) -> Operation:
+        check_key(command, reading)
         if command is Command.ACCUMULATE:
             return Exchange(self._mailboxes[channel], _ADD, judge=lambda reply: _total(reply)[:0])
         return KeyPress(self._mailboxes[channel], KEYS[command])
 
     async def read_block(self, channel: int, block: Block) -> bytes:
-        assert isinstance(block, items.Reply)
-        if block is items.STATUS:
+        if not isinstance(block, items.Reply):
             if (frame := self._watches[channel].weight_frame) is None:
                 raise BadReply("The indicator has sent no weight yet.")
             return to_bytes(frame[1:])
@@ -142,7 +152,7 @@ class Mod2222(Driver[Mod2222Options]):
         if action.name == "Totals.Add":
             return Exchange(mailbox, _ADD, judge=_total)
         if action.name == "Totals.Reset":
-            return Exchange(mailbox, _RESET_TOTAL, judge=lambda reply: _total(reply)[:0])
+            return Exchange(mailbox, _RESET_TOTAL, judge=lambda reply: _total(reply, is_reset=True))
         return Exchange(
             mailbox,
             codec.CALIBRATION_STEPS[action.name],
@@ -160,7 +170,8 @@ class Mod2222(Driver[Mod2222Options]):
                 if mailbox := self._mailboxes.get(indicator):
                     mailbox.see(frame)
                 if reading := watch.see(frame, at):
-                    readings[indicator] = reading
+                    state = mailbox.state if mailbox and reading.state.has_weight else WEIGHING
+                    readings[indicator] = reading if state == WEIGHING else not_weighing(state, at)
         return readings
 
 

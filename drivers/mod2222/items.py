@@ -7,9 +7,9 @@ from functools import cache
 from drivers.alfa3100 import rows
 from drivers.alfa3100.rows import row
 from drivers.errors import OutOfRange
-from drivers.items import Block, Catalog, Item, Value
+from drivers.items import Block, Catalog, FromPoll, Item, Value
 from drivers.layouts import Choice, Flag, Integer, to_counts
-from drivers.mod2222.codec import WEIGHT
+from drivers.mod2222 import codec
 from drivers.reading import from_counts
 
 
@@ -21,8 +21,8 @@ class Reply(Block):
     """How many words follow the first in the frame that writes it."""
 
 
-STATUS = Reply("status", 0.5, WEIGHT)
-STATE = Reply("state", 30, 0x01)
+STATUS = FromPoll("status")
+STATE = Reply("state", 30, codec.STATE)
 LEVELS = Reply("levels", 120, 0x04, 0x03, 5)
 SETUP = Reply("setpoint set-up", 300, 0x06, 0x05, 1)
 ANALOG = Reply("analog output", 300, 0x0B, 0x0A, 3)

@@ -4,7 +4,9 @@ import random
 import time
 from collections.abc import Callable, Sequence
 
+from drivers.alfa3100.codec import WEIGHING
 from drivers.commands import Operation
+from drivers.errors import Busy, Refused
 from drivers.image import Image, order_word
 from drivers.items import Value
 from drivers.mod2222 import codec
@@ -21,6 +23,9 @@ class Mailbox:
         self.is_held = False
         """Someone is waiting for the reply to that command."""
         self.reply: Words | None = None
+        self.state = WEIGHING
+        """What the indicator last said that it is doing. Its weight frame does not tell."""
+        self._posted_at = 0.0
         self._image = image
         self._offset = 1 + self.size * (options.indicator - 1)
         self._order = options.byte_order
@@ -30,7 +35,7 @@ class Mailbox:
 
     async def post(self, code: int, data: Sequence[int] = ()) -> None:
         self.reply, self.needs_rest, self.is_held = None, True, True
-        self._awaited = self._first_word(code)
+        self._awaited, self._posted_at = self._first_word(code), time.monotonic()
         await self._write([self._awaited, *data])
 
     async def press(self, keys: int) -> None:
@@ -44,12 +49,30 @@ class Mailbox:
             await self._write([self._first_word(codec.WEIGHT) if self.size > 1 else 0])
             self.needs_rest = False
 
+    async def tend(self) -> None:
+        """After each poll: clear a command that was left behind, and keep asking an indicator that is in a menu."""
+        waited_s = time.monotonic() - self._posted_at
+        if self.is_held or (self._awaited is not None and self.reply is None and waited_s < 1 + 4 * self.round_s):
+            return
+        try:
+            if self.needs_rest:
+                await self.rest()
+            elif self.state != WEIGHING and waited_s > 1 + 4 * self.round_s:
+                await self.post(codec.STATE)
+        except Refused as error:
+            # A wrong out_register must not cost the weights. Commands will tell of it.
+            self.needs_rest &= isinstance(error, Busy) or not error.certain
+        finally:
+            self.is_held = False
+
     def see(self, frame: Words) -> None:
         self._last_seen = codec.number(frame)
         if self._awaited is None or codec.content(frame) is not Content.REPLY:
             return
         if frame[0] in (self._awaited, self._awaited | codec.ERROR, self._awaited & 0xFF00 | codec.ERROR):
             self.reply = frame
+            if codec.code(frame) == codec.STATE:
+                self.state = frame[1] >> 8
 
     def _first_word(self, code: int) -> int:
         """The number is never that of a reply that still stands in the input."""
@@ -89,6 +112,7 @@ class Exchange(Operation):
             return False
         if codec.code(reply) & codec.ERROR:
             if error := codec.refusal(reply):
+                await self._mailbox.rest()
                 raise error
             return False
         if (results := self._judge(reply)) is None:

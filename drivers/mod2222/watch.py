@@ -23,13 +23,14 @@ class Watch:
         self._reading: Reading | None = None
         self._first_word: int | None = None
         self._looked_at = self._moved_at = 0.0
-        self._is_stuck = False
+        self._is_stuck = self._is_late = False
 
     def see(self, frame: Words, at: Stamp) -> Reading | None:
         """The newest reading that is known to be true. It is as old as the look before the one that found it."""
         looked_before, self._looked_at = self._looked_at, at.asked
-        if self._first_word is None or (self._can_look_again and at.asked - looked_before > self._patience_s):
-            # Whatever changed since then may have stopped long ago.
+        was_late, self._is_late = self._is_late, at.asked - looked_before > self._patience_s
+        if self._first_word is None or (self._can_look_again and self._is_late and not was_late):
+            # Whatever changed since then may have stopped long ago. If the next look is as late, its age tells.
             self._first_word, self._reading, self._moved_at = frame[0], None, at.asked
         content = codec.content(frame)
         changed = frame[0] != self._first_word

@@ -83,8 +83,17 @@ class Floats:
         self._order = order
         self._doubt = ""
 
+    def _near_a_step(self, data: bytes) -> Decimal | None:
+        """A net that the terminal worked out in single precision has the error of the much larger gross."""
+        exact = from_float32(data)
+        if self.decimals is None or exact is None or abs(exact) >= _LARGEST:
+            return None
+        nearest = round(exact, self.decimals)
+        return nearest if abs(exact - nearest).scaleb(self.decimals) < Decimal("0.01") else None
+
     def weight(self, first: int, second: int) -> Decimal:
-        weight = as_weight(float_bytes(first, second, self._order))
+        data = float_bytes(first, second, self._order)
+        weight = self._near_a_step(data) or as_weight(data)
         if weight is None or (weight and self._doubt):
             others = {order: as_weight(float_bytes(first, second, order)) for order in BYTE_ORDERS}
             fitting = [order for order, other in others.items() if other and order != self._order]
@@ -93,5 +102,7 @@ class Floats:
             elif not self._doubt:
                 self._doubt = f'The weight is implausible in this byte order: try byte_order = "{fitting[0]}".'
             if weight is None or self._doubt:
-                raise Fault(self._doubt or "The weight is not a plausible number: check format and byte_order.")
+                raise Fault(
+                    self._doubt or "The weight is not a plausible number: check format, byte_order and decimals."
+                )
         return weight if self.decimals is None else round(weight, self.decimals)

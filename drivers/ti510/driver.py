@@ -96,7 +96,7 @@ class Ti510(Driver[Ti510Options]):
                 warnings["extended"] = "extended data is asked for by writing, so it is off for a read-only scale"
             if not options.is_float and not options.shows:
                 warnings["format"] = (
-                    'with a tare there will be no weight: say what the PLC selects, as in shows = ["net"]'
+                    'with a tare, or at 0, there will be no weight: say what the PLC selects, as in shows = ["net"]'
                 )
         return warnings
 
@@ -119,13 +119,14 @@ class Ti510(Driver[Ti510Options]):
         return self._image.vouch({1: reading} if reading else {})
 
     def forget(self) -> None:
+        self._image.forget()
         self._slots.forget()
         self._cause, self._weight_is_ok = None, False
 
     def overhear(self, exchange: Overheard) -> Mapping[int, Reading]:
+        if exchange.after_gap:
+            self.forget()
         if isinstance(self._slots, IntegerSlots):
-            if exchange.after_gap:
-                self._slots.lose_track()
             self._slots.overhear_output(self._image.overhear_output(exchange), exchange.at)
         heard = self._image.overhear_input(exchange)
         options = self.setup.options

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import random
+import time
 from collections.abc import Sequence
 from decimal import Decimal
 
@@ -42,9 +43,14 @@ class FloatSlots(Slots):
 
     def forget(self) -> None:
         self._codes = self._tare = self._weight = None
+        self._pulse.interrupt()
+
+    @property
+    def _seems_still(self) -> bool:
+        return self._still_looks > 2 and time.monotonic() > self._changed_at + self._seen_s
 
     async def read(self) -> Reading | None:
-        if self._still_looks > 2:
+        if self._seems_still:
             # Polls in step with the terminal would always see the same toggle bit.
             await asyncio.sleep(random.uniform(0, self._options.update_ms / 1000))
         return await super().read()
@@ -61,6 +67,8 @@ class FloatSlots(Slots):
         codes = [_SELECT[name] for name in self._wanted]
         if codes == self._codes and not self._is_shown and self.has_seen_output:
             codes = [_NULL] * len(codes)  # Only a change is a command.
+        elif codes == self._codes and self._wanted[0] == "gross" and self._seems_still and self.has_seen_output:
+            codes[0] = _NULL  # It shows the gross too, and its acknowledgement is a sign of life.
         if codes != self._codes:
             self._codes = None
             await self._write(

@@ -1,5 +1,6 @@
 """The integer and divisions formats. Nothing echoes which value a slot shows, so each keeps one selection."""
 
+import time
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
@@ -14,6 +15,11 @@ from drivers.ti510.slots import Slots
 _SELECTIONS: tuple[Shown, ...] = ("gross", "net", "display", "tare")
 _OURS: tuple[Shown, ...] = ("gross", "net")
 """A reboot selects gross in every slot. That leaves the first one true, and shows in the second."""
+_REASSERT_S = 1.0
+_LOWEST_GROSS = -3000
+"""In counts. The terminal sends no weight from 11 increments below zero."""
+_WRAPPED = "The weight is above 32767 counts, which this format cannot carry: use the float format, or signed = false."
+_UNKNOWN_SELECTION = 'Nothing tells which weight the PLC has selected: name it, as in shows = ["net"].'
 _BITS = {Command.PRESET_TARE: 3, Command.CLEAR_TARE: 4, Command.TARE: 5, Command.PRINT: 6, Command.ZERO: 7}
 
 
@@ -23,12 +29,13 @@ class IntegerSlots(Slots):
         self._shows = dict(enumerate((options.shows if read_only else _OURS)[: options.slots]))
         self._is_selected = False
         self._true_from = 0.0
-        self._weighing: set[int] = set()
-        """Slots of unknown selection that have shown a weight while there was no tare."""
+        self._has_wrapped = self._looked_equal = False
 
     def forget(self) -> None:
-        self._is_selected = False
-        self._weighing.clear()
+        self._is_selected = self._looked_equal = False
+        if self._read_only:
+            # An overheard master may have selected something else meanwhile.
+            self._shows = dict(enumerate(self._options.shows[: self._options.slots]))
 
     def overhear_output(self, words: Mapping[int, int], at: Stamp) -> None:
         for slot in range(self._options.slots):
@@ -36,11 +43,6 @@ class IntegerSlots(Slots):
                 shown = _SELECTIONS[order_word(word, self._options.flags_order) & 3]
                 if shown != self._shows.get(slot):
                     self._shows[slot], self._true_from = shown, at.asked + self._seen_s
-
-    def lose_track(self) -> None:
-        """The master may have selected something else unheard."""
-        self._shows = dict(enumerate(self._options.shows[: self._options.slots]))
-        self._weighing.clear()
 
     async def _put(self, value: Decimal) -> None:
         await self._write(0, [self._counts(value), 0])
@@ -50,7 +52,7 @@ class IntegerSlots(Slots):
         await self._write(0, [0 if value is None else self._counts(value), bits])
 
     async def _select(self) -> None:
-        if self._is_selected and not self._is_fired:
+        if self._is_selected and not self._is_fired and time.monotonic() < self._written_at + _REASSERT_S:
             return
         order = self._options.flags_order
         await self._write(
@@ -73,16 +75,24 @@ class IntegerSlots(Slots):
         if any(status & UPDATING for status in statuses):
             return None
         if not status & DATA_OK:
-            self.forget()
+            self._is_selected = False
             return self._no_data(at)
         if len(statuses) > 1 or at.asked < self._true_from or not (self._is_selected or self._read_only):
             return None
         sample = Sample(self._named(list(map(self._weight, words[::2])), status), status, at)
         gross, net = map(sample.values.get, _OURS)
+        self._has_wrapped |= gross is not None and gross < _LOWEST_GROSS * self._options.step
+        if self._has_wrapped and gross is not None and gross < 0:
+            raise Fault(_WRAPPED)
         if gross is not None and net is not None and (gross != net) != bool(status & NET_MODE):
-            self._is_selected = False
-            return None
-        return sample.reading(self.decimals)
+            # A selection was lost. Only if it looks the same after selecting again is it a tare of 0.
+            if gross != net or not self._looked_equal:
+                self._is_selected, self._looked_equal, self._true_from = False, gross == net, at.asked + self._seen_s
+                return None
+        else:
+            self._looked_equal = False
+        reading = sample.reading(self.decimals)
+        return reading if sample.values else reading._replace(detail=_UNKNOWN_SELECTION)
 
     def _weight(self, word: int) -> Decimal:
         counts = order_word(word, self._options.byte_order)
@@ -92,9 +102,7 @@ class IntegerSlots(Slots):
         display = "net" if status & NET_MODE else "gross"
         known = {slot: it for slot, it in self._shows.items() if slot < len(weights)}
         named: dict[str, Decimal] = {display if it == "display" else it: weights[slot] for slot, it in known.items()}
-        if not named and not status & NET_MODE:
-            # Without a tare every selection shows the same weight, but for the tare itself, which shows 0.
-            self._weighing.update(slot for slot, weight in enumerate(weights) if weight)
-            if self._weighing:
-                named["gross"] = max(weights, key=abs)
+        # Without a tare every selection shows the same weight, but for the tare itself, which shows 0.
+        if not named and not status & NET_MODE and any(weights):
+            named["gross"] = max(weights, key=abs)
         return named

@@ -49,7 +49,8 @@ class _Command(Operation):
             self._before = status
         elif status != "done" and (is_new or waited):
             raise Refused(f"The terminal refused it: {status}.")
-        return is_new and status == "done"
+        # A restart leaves "done" too, and no weight would show that a print never ran.
+        return is_new and status == "done" and (self._before == "in progress" or self._command is not Command.PRINT)
 
 
 class SlotCommand(_Command):

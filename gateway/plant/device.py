@@ -214,6 +214,8 @@ class PolledDevice(Device):
         else:
             self._failures, self.problem = 0, ""
             self.publish(readings)
+            if self.items.has_any:
+                await self.items.follow_poll(time.monotonic())
             # A first reading may take several polls. It should not take several long periods.
             if len(readings) < len(self.scales):
                 self._due = min(self._due, time.monotonic() + _RETRY_S)

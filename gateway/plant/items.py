@@ -1,5 +1,6 @@
 """Reading a device's slow items in the background, within a budget."""
 
+import contextlib
 import math
 import time
 from collections import Counter
@@ -8,7 +9,7 @@ from typing import Any
 
 from drivers.driver import Driver
 from drivers.errors import Busy, DriverError, NoReply, NotSupported, OutOfRange, Refused
-from drivers.items import WEIGHT, Block, Item
+from drivers.items import WEIGHT, Block, FromPoll, Item
 from gateway.plant.scale import ItemValue, Quality, Scale
 
 _REST_FACTOR = 14
@@ -31,6 +32,7 @@ class ItemReader:
         self._scales = scales
         self._budget = budget
         self.has_any = any(scale.catalog.blocks for scale in scales)
+        self._from_poll = {(it, block) for it in scales for block in it.catalog.blocks if isinstance(block, FromPoll)}
         self._due: dict[tuple[Scale, Block], float] = {}
         self._unsupported: set[tuple[Scale, Block]] = set()
         self._silences: Counter[tuple[Scale, Block]] = Counter()
@@ -49,10 +51,17 @@ class ItemReader:
                 self._start_over(scale)
         return now >= self._next_due and now >= self._rest_until and now >= self._budget.free_at
 
+    async def follow_poll(self, now: float) -> None:
+        """Publish the items that came with the weight."""
+        for key in self._from_poll:
+            if key[0].online and now >= self._due.get(key, 0.0):
+                with contextlib.suppress(DriverError):
+                    await self.read(*key)
+
     async def read_next(self, next_poll: float) -> bool:
         """Read the block that has waited longest. False if that failed."""
         began = time.monotonic()
-        waiting = {key: due for key, due in self._due.items() if key[0].online}
+        waiting = {key: due for key, due in self._due.items() if key[0].online and key not in self._from_poll}
         key = min(waiting, key=waiting.__getitem__, default=None)
         if key is None or waiting[key] > began:
             self._next_due = math.inf if key is None else waiting[key]
@@ -86,7 +95,8 @@ class ItemReader:
             raise
         self._silences.pop(key, None)
         self._due[key] = time.monotonic() + block.refresh_s
-        self._next_due = min(self._next_due, self._due[key])
+        if key not in self._from_poll:
+            self._next_due = min(self._next_due, self._due[key])
         if scale.online:
             scale.publish_items({item.name: self._decode(scale, item, data) for item in scale.catalog.blocks[block]})
         return data

@@ -86,7 +86,8 @@ class Order:
         if not scale.online:
             raise Ended(Status.NO_COMMUNICATION, "The device is not answering, so nothing was sent.")
         works_overloaded = self.target in (Command.CLEAR_TARE, Command.UNLATCH)
-        if isinstance(self.target, Command) and not (state.has_weight if works_overloaded else state is State.OK):
+        needs_weight = isinstance(self.target, Command) or self.needs_stable
+        if needs_weight and not (state.has_weight if works_overloaded else state is State.OK):
             raise Ended(Status.INVALID_STATE, f"The scale's state is {state}, so nothing was sent.")
 
     def _check_allowed(self) -> None:

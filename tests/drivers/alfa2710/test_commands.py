@@ -8,6 +8,7 @@ import pytest
 from drivers.alfa2710 import items
 from drivers.alfa2710.calibration_items import Timestamp
 from drivers.alfa2710.frame import template_order
+from drivers.alfa2710.simulator.writes import carry_out
 from drivers.commands import Command, Status
 from drivers.items import Gate
 from tests.support.rig import ENGINEER, do, fresh, until, weights
@@ -39,10 +40,15 @@ def test_the_timestamp_example():
     assert Timestamp(0).decode(bytes.fromhex("2C628BF7")) == datetime(2011, 1, 17, 8, 47, 55).astimezone()
 
 
-def test_the_motion_threshold_example():
-    data = "00000032 00000064 00000000"
-    assert decoded(1, "Motion.ProcessThreshold", data, 2) == D("0.005")
-    assert decoded(2, "Motion.ProcessThreshold", data, 1) == D("0.1")
+async def test_the_motion_threshold_example(it):
+    it.device.platforms[1].decimals = 2
+    carry_out(it.state, 0x2F, (50, 100, 0))
+    assert [await fresh(scale, "Motion.ProcessThreshold") for scale in (it.a, it.b)] == [D("0.005"), D("0.1")]
+
+
+async def test_setpoint_7_of_channel_1_is_0x17(it):
+    assert (await do(it.a, "Setpoints.7.Preact", 0.5)).status is Status.GOOD
+    assert "15 00000017 3F000000 00000000" in acmds(it.line)
 
 
 def test_the_frame_and_list_examples():
@@ -61,6 +67,7 @@ def test_the_frame_and_list_examples():
         ("Setpoints.7.On", (0.5,), "14 04510027 3F000000 00000000"),
         ("Setpoints.7.Preact", (0.5,), "15 00000027 3F000000 00000000"),
         ("Setpoints.SecondaryGroup", (True,), "23 FF000000 00000000 00000000"),
+        ("Motion.Window", (40,), "A2 80000000 00000028 00000000"),
         ("Filter", (9,), "03 00090003 00010001 00020002"),
         ("Enabled", (False,), "A1 00FF0000 00000000 00000000"),
         ("Clock", (datetime(2031, 2, 3, 4, 5, 6).astimezone(),), "06 07EF0002 00030004 00050006"),
@@ -117,3 +124,34 @@ async def test_shared_memory_and_the_list(it):
         assert (await do(it.a, f"Relay.List.5.{name}", value)).status is Status.GOOD
     assert (await do(it.a, "Relay.Read", 9)).results == (123,)
     assert (await do(it.a, "Relay.Write", 0, 1)).status is Status.OUT_OF_RANGE
+
+
+async def test_a_command_is_not_repeated_after_another_master_has_written(it):
+    it.platform.tare, it.device.command_s = D(2), 0.05
+    await until(lambda: it.a.reading.tare == 2)
+    tare = it.a.submit(Command.TARE, (), ENGINEER)
+    answer = it.device.answer
+
+    def intrude_once_it_has_run(body):
+        reply = answer(body)
+        if it.platform.ledger and body[0] == 3:
+            it.device.answer, it.device.command_s = answer, 0
+            it.device.write(16, 0, [0x0000, 0x7700, 0, 0, 0, 0, 0, 0])
+        return reply
+
+    it.device.answer = intrude_once_it_has_run
+    await tare
+    assert list(it.platform.ledger) == [Command.TARE]
+
+
+async def test_a_frozen_converter_is_noticed_without_a_heartbeat(it):
+    it.device.freeze()
+    await until(lambda: it.a.reading.gross is None)
+
+
+async def test_a_capture_is_not_confirmed_by_the_one_before(it, monkeypatch):
+    monkeypatch.setattr("drivers.alfa2710.actions._InBackground.patience_s", 0.5)
+    assert (await do(it.a, "Calibration.Unlock", 123456)).status is Status.GOOD
+    assert (await do(it.a, "Calibration.CaptureZero")).status is Status.GOOD
+    monkeypatch.setattr("drivers.alfa2710.simulator.calibrating._capture", lambda *_: None)
+    assert (await do(it.a, "Calibration.CaptureZero")).status is Status.TIMEOUT

@@ -4,9 +4,10 @@ import pytest
 
 from drivers.alfa2710.driver import Alfa2710
 from drivers.alfa2710.options import Alfa2710Options
+from drivers.alfa2710.sources import Watched
 from drivers.bus.wire import Wire
 from drivers.driver import Setup
-from drivers.reading import State
+from drivers.reading import Stamp, State
 from drivers.simulation.platform import Condition
 from tests.support.rig import until, weights
 
@@ -44,9 +45,12 @@ async def test_the_order_is_learned_without_firing_what_the_device_holds(start, 
     assert it.device.triggered == []
 
 
-async def test_without_a_tare_a_poll_is_one_read(start):
+async def test_without_a_tare_a_poll_is_one_read(start, monkeypatch):
+    monkeypatch.setattr("drivers.alfa2710.sources._PROOF_S", 600)
     it = await start()
-    assert writes(it.line)[1:] == [bytes.fromhex(f"10 0000 0008 10 00{code}" + "0000" * 7) for code in ("FF", "B1")]
+    assert writes(it.line)[1:] == [
+        bytes.fromhex(f"10 0000 0008 10 00{code}" + "0000" * 7) for code in ("FF", "21", "B1")
+    ]
     it.line.requests.clear()
     await polls(it)
     assert {request.body for request in it.line.requests} == {bytes.fromhex("03 0000 0008")}
@@ -168,3 +172,10 @@ async def test_fixed_frame(start, keys):
 def test_settings_that_cannot_work(keys, read_only, blamed):
     setup = Setup(Wire(name="x", protocol="modbus-rtu"), 1, {1: Alfa2710Options(**keys)}, read_only)
     assert list(Alfa2710.problems(setup)) == blamed
+
+
+def test_a_net_between_two_different_tares_is_told_alone():
+    source = Watched([1], Alfa2710Options(byte_order="word"))
+    frames = [(0x21, 10), (0x20, 55), (0x21, 20)]
+    *_, last = (source.take([ccmd, 0, 0x0181, 0, counts, 0, 0, 0], [1], Stamp.now()) for ccmd, counts in frames)
+    assert (last[1].gross, last[1].net, last[1].tare) == (None, D("5.5"), None)

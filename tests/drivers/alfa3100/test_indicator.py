@@ -126,3 +126,27 @@ async def test_the_address_moves_only_to_a_free_one(silo):
     assert (await do(scale, "SetAddress", 2)).status is Status.INVALID_STATE
     assert (await do(scale, "SetAddress", 3)).status is Status.GOOD
     assert device.station == 3
+
+
+async def test_a_reset_total_is_not_an_addition(silo):
+    _, device, _, scale = silo
+    await do(scale, "Totals.Add")
+    device.indicator.press = lambda _: device.indicator.reset_total()
+    assert (await scale.submit(Command.ACCUMULATE, (), ENGINEER)).status is Status.TIMEOUT
+
+
+async def test_after_exception_4_the_outcome_is_read(silo):
+    _, device, _, scale = silo
+    answer = device.answer
+    device.answer = lambda body: (answer(body), b"\x86\x04")[body[0] == 6]
+    assert (await scale.submit(Command.ACCUMULATE, (), ENGINEER)).status is Status.GOOD
+
+
+@pytest.mark.parametrize("driver", ["alfa-3100", "alfa-mod2222"])
+async def test_a_negative_weight_is_not_tared_and_an_overload_not_added(rig, driver):
+    _, _, platform, scale = await running(rig, driver, "-2", device_items=True)
+    assert (await scale.submit(Command.TARE, (), ENGINEER)).status is Status.INVALID_STATE
+    platform.load = D(4000)
+    await until(lambda: scale.reading.overload)
+    assert (await do(scale, "Totals.Add")).status is Status.INVALID_STATE
+    assert not platform.ledger

@@ -9,7 +9,7 @@ from drivers.errors import NotSupported
 
 REQUESTS = [
     (0x45, pdu.read(10, 1), "45 03 000A 0001 AB4C", ":4503000A0001AD"),
-    (0x7B, pdu.read(0x6B, 3), "7B 03 006B 0003 7F8D", None),
+    (0x7B, pdu.read(0x6B, 3), "7B 03 006B 0003 7F8D", ":7B03006B000314"),
     (0x11, pdu.read(0x6B, 3), "11 03 006B 0003 7687", ":1103006B00037E"),
     (0x69, pdu.write_one(0x58, 0x05AF), "69 06 0058 05AF 43DD", None),
     (0x11, pdu.write_one(0x15E, 0x07D5), "11 06 015E 07D5 28DB", ":1106015E07D5AE"),
@@ -32,6 +32,7 @@ REPLIES = [
     ("modbus-rtu", bytes.fromhex("69 86 02 427D"), 0x69, "86 02"),
     ("modbus-ascii", b":7B0306005F01A83C69CF\r\n", 0x7B, "03 06 005F 01A8 3C69"),
     ("modbus-ascii", b":110306005F01A83C6939\r\n", 0x11, "03 06 005F 01A8 3C69"),
+    ("modbus-ascii", b":11100045000397\r\n", 0x11, "10 0045 0003"),  # Misprinted with 03 too.
     ("tenso-m", bytes.fromhex("FF 01 C3 74 00 00 11 FF FE FF FF"), 1, "C3 74 00 00 11"),
     ("tenso-m", bytes.fromhex("FF FF FF 01 C3 72 02 00 11 FE FF FF"), 1, "C3 72 02 00 11"),
 ]

@@ -6,8 +6,9 @@ import pytest
 
 from drivers.commands import Command, Status
 from drivers.mod2222 import codec
+from drivers.mod2222.watch import Watch
 from drivers.reading import Stamp, State
-from tests.support.rig import ENGINEER, do, running, until, weights
+from tests.support.rig import ENGINEER, do, fresh, running, until, weights
 
 
 async def module(rig, *indicators, **keys):
@@ -123,3 +124,33 @@ async def test_a_plcs_copy_in_input_registers_with_swapped_bytes(rig):
     keys = {"read_only": True, "in_table": "input", "in_register": 300, "byte_order": "byte", "out_words": 6}
     line, _, (scale,) = await module(rig, 4, **keys)
     assert (weights(scale), {frame.body[0] for frame in line.requests}) == ((4, 4, 0), {4})
+
+
+async def test_a_menu_is_out_of_service_from_when_it_is_known_until_it_is_left(rig):
+    _, device, _, scale = await running(rig, "alfa-mod2222", device_items=True)
+    device.indicators[1].menu = 3
+    assert await fresh(scale, "State") == "parameter set-up"
+    await until(lambda: scale.reading.state is State.OUT_OF_SERVICE)
+    device.indicators[1].menu = 0
+    await until(lambda: scale.reading.state is State.OK)
+
+
+def test_looks_that_are_always_far_apart_give_a_reading_of_their_age():
+    watch = Watch(1.0, 1, can_look_again=True)
+    readings = [watch.see((at << 8 | 8, 0x8080, 5, 0, 0, at), Stamp(at, 0)) for at in (10, 12, 14)]
+    assert [reading and (reading.gross, reading.at.asked) for reading in readings] == [None, (5, 10), (5, 12)]
+
+
+async def test_a_setpoints_state_does_not_wait_for_slow_items(rig):
+    _, device, platform, scale = await running(rig, "alfa-mod2222", device_items=True)
+    scale.device.items._budget.free_at = scale.device.items._rest_until = float("inf")
+    device.indicators[1].levels[1], platform.load = 300, D(31)
+    await until(lambda: scale.item("Setpoints.1.Reached").value)
+
+
+async def test_a_refused_output_costs_no_weight(rig):
+    _, device, _ = await module(rig, 1, out_words=6)
+    device.output = []
+    scale = (await rig.start()).scales["S1"]
+    await until(lambda: scale.reading.gross == 1)
+    assert (await scale.submit(Command.TARE, (), ENGINEER)).status is Status.NOT_SUPPORTED

@@ -192,3 +192,63 @@ async def test_a_session_is_opened_again_after_a_reset(rig):
     platform.load = D(3)
     await until(lambda: scale.reading.gross == 3 and line.port.connections == 2)
     assert [frame.body for frame in line.requests].count(b"\x65") == 2
+
+
+@pytest.mark.parametrize("keys", [{"extended": False}, {**INTEGER, "heartbeat_register": 50, "heartbeat_ms": 300}])
+async def test_a_copy_that_froze_during_an_outage_is_not_good_afterwards(rig, keys):
+    _, device, platform, scale = await running(rig, TI510, read_only=True, bus={"timeout_ms": 400}, **keys)
+    device.powered, platform.load = False, D(40)
+    await until(lambda: scale.reading.state is State.OFFLINE)
+    device.freeze()
+    device.powered = True
+    while "frozen" not in (await scale.next_reading()).detail:
+        assert scale.reading.state is State.OFFLINE
+
+
+async def test_an_overflow_is_not_a_negative_weight(rig):
+    _, _, platform, scale = await running(rig, TI510, **INTEGER)
+    platform.capacity, platform.load = D(6000), D(4000)
+    await until(lambda: scale.reading.gross != D("25.1"))
+    assert (scale.reading.state, "32767" in scale.detail) == (State.DEVICE_FAULT, True)
+
+
+async def test_a_selection_that_someone_changed_is_written_again(rig):
+    _, device, _, _ = await running(rig, TI510, **INTEGER)
+    device.write(16, 1025, [3])
+    await until(lambda: device.output[1] == 0)
+
+
+async def test_an_unknown_selection_that_shows_0_may_be_the_tare(rig):
+    _, device, _, scale = await running(rig, TI510, read_only=True, **INTEGER)
+    device.write(16, 1025, [3])
+    await until(lambda: scale.reading.gross != D("25.1"))
+    assert (scale.reading.gross, "shows" in scale.detail) == (None, True)
+
+
+async def test_a_tare_of_0_in_net_mode(rig):
+    _, device, _, scale = await running(rig, TI510, slots=2, **INTEGER)
+    can(device, {"03 0000 0004": "03 08 0064 A000 0064 A000"})
+    await until(lambda: weights(scale) == (10, 10, 0))
+
+
+async def test_a_status_that_a_restart_left_does_not_confirm_a_print(rig):
+    _, device, platform, scale = await running(rig, TI510)
+    platform.locked = True
+    assert (await scale.submit(Command.PRINT, (), ENGINEER)).status is not Status.GOOD
+    device.terminal.run = lambda *_: device.terminal.reboot()
+    assert (await scale.submit(Command.PRINT, (), ENGINEER)).status is Status.UNCERTAIN
+
+
+async def test_an_acknowledgement_is_life_when_the_toggle_is_never_seen(rig):
+    _, device, _ = await add_sample(rig, TI510, extended=False)
+    image = device.input
+    device.input = lambda: [word & ~mask for word, mask in zip(image(), (0x2000, 0, 0, 0x4000), strict=True)]
+    scale = (await rig.start()).scales["Scale"]
+    await until(lambda: scale.online)
+    began = scale.reading.at.asked
+    while (await scale.next_reading()).at.asked < began + 1.5:
+        assert scale.reading.state is State.OK
+
+
+def test_a_net_with_the_rounding_error_of_its_gross():
+    assert codec.Floats("none", 1).weight(*struct.unpack(">HH", struct.pack(">f", 10.199997))) == D("10.2")

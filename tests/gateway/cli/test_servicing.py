@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import pytest
 
+from drivers.alfa2710.simulator.writes import carry_out
 from drivers.reading import State
 from tests.support.daemon import WEIGHGATE
 from tests.support.rig import do, fresh, running, until
@@ -59,6 +60,17 @@ async def test_giving_up_leaves_the_old_calibration(rig, terminal, driver, answe
     code, transcript = await calibrate(terminal, platform, {"Replace the old": answer})
     assert (code, "old calibration is still in use" in transcript) == (1, True), transcript
     await until(lambda: (scale.reading.state, scale.reading.gross) == (State.OK, Decimal("225.1")))
+
+
+async def test_backing_out_drops_the_other_channels_changes_too(rig, terminal):
+    _, device, platform, scale = await running(rig, "alfa-2710", **ALLOWED)
+    await terminal.attach()
+    await do(scale, "Calibration.Unlock", 123456)
+    other = device.state.channels[1]
+    other.platform.load = Decimal(100)
+    carry_out(device.state, 0x0A, (0, 0, 0))
+    assert "old calibration is still in use" in (await calibrate(terminal, platform, {}))[1]
+    assert (other.pending, other.gross()) == (None, 100)
 
 
 async def test_a_lost_link_is_told_and_mended_by_the_next_run(rig, terminal):
