@@ -6,6 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import psutil
 import structlog
 import uvloop
 
@@ -30,11 +31,14 @@ async def run(row):
     print(f"\n{inspect.getdoc(row).splitlines()[0]}", flush=True)
     with tempfile.TemporaryDirectory(prefix="weighgate-") as folder:
         rig = Rig(Path(folder))
+        psutil.cpu_times_percent()
         try:
             async for line in row(rig):
                 print(f"  {line}", flush=True)
         finally:
             await rig.close()
+    if (stolen := psutil.cpu_times_percent().steal) >= 1:
+        print(f"  The host took {stolen:.0f}% of the CPU time meanwhile: run this row again.")
 
 
 if unknown := set(sys.argv[1:]) - ROWS.keys():
