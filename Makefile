@@ -43,6 +43,6 @@ $(BIN)/python:
 	$(PIP) --editable .
 	@touch $@
 
-.venv/.installed-dev: .venv/.installed
+.venv/.installed-dev: pyproject.toml requirements.lock | $(BIN)/python
 	$(PIP) --editable '.[dev]'
-	@touch $@
+	@touch $@ .venv/.installed

@@ -25,7 +25,8 @@ async def test_a_client_that_knows_only_the_standard(rig):
             "node", HERE / "standard_client.js", daemon.url, "mes", PASSWORD, env=env
         )
     assert code == 0, output + errors
-    assert json.loads(output.splitlines()[-1]) == {
+    # node-opcua writes its warnings to stdout too.
+    assert json.loads(next(line for line in output.splitlines() if line.startswith('{"'))) == {
         "scales": ["Silo", "Весы"],
         "maker": "Alfa",
         "gross": 12.3,
