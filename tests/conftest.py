@@ -14,6 +14,11 @@ def pytest_asyncio_loop_factories():
     return {"uvloop": uvloop.new_event_loop}
 
 
+def pytest_collection_modifyitems(items):
+    """The installer's test is the longest, and must not be left to run alone at the end."""
+    items.sort(key=lambda item: item.path.name != "test_install.py")
+
+
 @pytest.fixture
 async def rig(tmp_path):
     rig = Rig(tmp_path)

@@ -4,6 +4,8 @@ import os
 import re
 import sys
 
+import pytest
+
 from tests.support.daemon import ROOT, needs_program, run_command
 
 UNIT = ROOT / "systemd" / "weighgate.service"
@@ -18,6 +20,7 @@ async def test_the_unit_is_clean_and_confined(tmp_path):
     assert float(re.search(r"exposure level.*: (\d+\.\d)", report)[1]) <= 2.0
 
 
+@pytest.mark.timeout(600)
 async def test_a_bundle_installs_and_upgrades_without_an_index(tmp_path):
     code, _, errors = await run_command("make", "bundle", f"DIST={tmp_path}", cwd=ROOT)
     assert code == 0, errors
