@@ -18,6 +18,8 @@ class Mailbox:
     def __init__(self, image: Image, options: Mod2222Options, round_s: float) -> None:
         self.size = options.out_words or 0
         self.round_s = round_s
+        self.reply_s = 1 + 4 * round_s
+        """How long a frame and its reply may take through the module."""
         self.needs_rest = self.size > 0
         """A command may stand in the output, where a restart of the module would run it again."""
         self.is_held = False
@@ -52,12 +54,12 @@ class Mailbox:
     async def tend(self) -> None:
         """After each poll: clear a command that was left behind, and keep asking an indicator that is in a menu."""
         waited_s = time.monotonic() - self._posted_at
-        if self.is_held or (self._awaited is not None and self.reply is None and waited_s < 1 + 4 * self.round_s):
+        if self.is_held or (self._awaited is not None and self.reply is None and waited_s < self.reply_s):
             return
         try:
             if self.needs_rest:
                 await self.rest()
-            elif self.state != WEIGHING and waited_s > 1 + 4 * self.round_s:
+            elif self.state != WEIGHING and waited_s > self.reply_s:
                 await self.post(codec.STATE)
         except Refused as error:
             # A wrong out_register must not cost the weights. Commands will tell of it.
@@ -101,7 +103,7 @@ class Exchange(Operation):
         judge: Callable[[Words], tuple[Value, ...] | None] = lambda _: (),
     ) -> None:
         self._mailbox, self._code, self._data, self._judge = mailbox, code, data, judge
-        self.patience_s = takes_s + 1 + 4 * mailbox.round_s
+        self.patience_s = takes_s + mailbox.reply_s
         self.reply: Words = ()
 
     async def send(self) -> None:
