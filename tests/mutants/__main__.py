@@ -38,7 +38,8 @@ class Campaign:
 
     def measure(self):
         """Kept for as long as the mutated files and the test's own file stay the same."""
-        product, by_file, chunks = b"".join(Path(path).read_bytes() for path in FILES), defaultdict(list), {}
+        product = b"".join(Path(path).read_bytes() for path in self.options.files)
+        by_file, chunks = defaultdict(list), {}
         CACHE.mkdir(exist_ok=True)
         for name in self.session.items:
             by_file[file_of(name)].append(name)
@@ -48,7 +49,7 @@ class Campaign:
                 chunks[CACHE / f"{digest}-{start}"] = names[start : start + TESTS_A_FORK]
 
         def measure_all():
-            statements = trace_statements(FILES, self.functions)
+            statements = trace_statements(self.options.files, self.functions)
             gc.freeze()
 
             def measure_chunk(cached):
@@ -68,7 +69,7 @@ class Campaign:
 
     def check_itself(self):
         """If tests failed without a mutant too, every mutant would be tried on all of them, and survive."""
-        path, quickest = next(iter(FILES)), min(self.baseline, key=lambda name: self.baseline[name].seconds)
+        path, quickest = self.options.files[0], min(self.baseline, key=lambda name: self.baseline[name].seconds)
         unchanged = Mutant(path, 1, "", Path(path).read_text())
         for way in (Way.SWAP, Way.IMPORT):
             assert not self._first_failure(unchanged, [quickest], way), f"{quickest} fails under {way}"
@@ -134,7 +135,7 @@ def run(session, options):
     campaign = Campaign(session, options)
     campaign.measure()
     campaign.check_itself()
-    mutants, spots = sample(options.seed, options.size)
+    mutants, spots = sample(options.seed, options.size, options.files)
     gc.freeze()
     tried, caught = Counter(), Counter()
     for mutant, verdict in in_parallel(campaign.verdict, mutants, options.jobs):
@@ -157,10 +158,12 @@ def main():
     parser.add_argument("--size", type=int, default=400, help="how many mutants")
     parser.add_argument("--jobs", type=int, default=6 * os.cpu_count(), help="how many at once; most tests only wait")
     parser.add_argument("--budget", type=float, default=30, help="seconds of CPU for the tests of one mutant")
+    parser.add_argument("--files", nargs="+", choices=FILES, default=list(FILES), metavar="FILE", help="only these")
+    parser.add_argument("--tests", nargs="+", default=TESTS, metavar="PATH", help="try only these tests")
     options = parser.parse_args()
     sys.dont_write_bytecode = False  # Or each fork that imports afresh would compile the whole project.
     warnings.simplefilter("ignore", SyntaxWarning)
-    return Session(lambda session: run(session, options)).run(TESTS)
+    return Session(lambda session: run(session, options)).run(options.tests)
 
 
 if __name__ == "__main__":

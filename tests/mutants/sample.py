@@ -100,11 +100,11 @@ def _mutated(path, number, name, index):
     return tree.get_code()
 
 
-def sample(seed, size):
+def sample(seed, size, files):
     """Returns the mutants and the number of spots. Each spot is equally likely, or `+`, with its eleven
     replacements that mostly just raise TypeError, would crowd out the rest."""
     chance = random.Random(seed)
-    places = [place for path in FILES for place in _places(path)]
+    places = [place for path in files for place in _places(path)]
     chance.shuffle(places)
     mutants = []
     for path, number, line, ways in places:
