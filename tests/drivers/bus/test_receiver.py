@@ -12,7 +12,6 @@ from drivers.bus.peer import Peer
 from drivers.bus.protocols import make_framing
 from drivers.bus.receiver import Receiver
 from drivers.bus.schedule import Schedule
-from drivers.bus.talkers import TalkerWatch
 from drivers.bus.transaction import Transaction
 from drivers.bus.wire import Wire
 from drivers.causes import as_detail
@@ -144,47 +143,3 @@ async def test_a_converters_own_refusal_leaves_the_reply_owed():
     assert isinstance(transaction.error, NoReply)
     assert (ear.peers[5].backlog.is_clear, ear.schedule.is_calm) == (False, False)
     assert ear.numbering.converter_s == pytest.approx(0.35)
-
-
-def answer(watch, at, times=1, reply=ANSWER):
-    for _ in range(times):
-        watch.answered(WEIGHT, reply, at, at, is_first=False)
-
-
-def test_a_dispute_lasts_five_seconds_and_longer_each_time_that_it_returns():
-    watch, now = TalkerWatch(), 100.0
-    for calm_s, clean_s in ((0, 5), (29.5, 10), (0, 20), (0, 20), (30.5, 5)):
-        now += calm_s
-        assert watch.proves_second_talker(b"other", now, is_news=True)
-        answer(watch, now + clean_s - 0.1, times=3)
-        assert watch.is_disputed
-        now += clean_s + 0.1
-        answer(watch, now)
-        assert not watch.is_disputed
-
-
-def test_time_alone_does_not_end_a_dispute():
-    watch = TalkerWatch()
-    watch.proves_second_talker(b"other", 100, is_news=True)
-    answer(watch, 200, times=2)
-    assert watch.is_disputed
-    answer(watch, 200)
-    assert not watch.is_disputed
-
-
-@pytest.mark.parametrize(("clean_replies", "verdicts"), [(2, [False, False, True]), (3, [True] * 3)])
-def test_just_after_a_gap_two_extra_replies_are_excused(clean_replies, verdicts):
-    watch = TalkerWatch()
-    answer(watch, 90)
-    watch.expect_anything()
-    for second in range(clean_replies):
-        answer(watch, 95 + second)
-    assert [watch.proves_second_talker(bytes([number]), 100, is_news=True) for number in range(3)] == verdicts
-
-
-def test_an_earlier_reply_may_come_once_more_and_the_last_any_number_of_times():
-    watch = TalkerWatch()
-    answer(watch, 100, reply=b"earlier")
-    answer(watch, 101, reply=b"last")
-    copies = [watch.is_copy(reply) for reply in (b"last", b"last", b"earlier", b"earlier", b"never")]
-    assert copies == [True, True, True, False, False]

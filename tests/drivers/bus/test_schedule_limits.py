@@ -1,5 +1,6 @@
-"""How long dead devices, hasty requests and converters are waited for, at the exact limits and without a wire."""
+"""How long failing devices are waited for, at the exact limits and without a wire."""
 
+import asyncio
 from types import SimpleNamespace
 
 import pytest
@@ -108,74 +109,70 @@ def test_a_device_that_was_cut_short_may_be_what_spoils_the_next_reply(
     assert (len(asked_again), schedule.wait_s(slow, 0.5, NOW + 9) == 0.5) == (is_suspect, is_suspect)
 
 
-def test_a_slow_reply_is_remembered_and_fades():
-    station = peer(0.2)
-    station.answered(NOW, 0.01, 1.0)
-    assert station.slowest_s == approx(0.198)
+def watched(station, fresh_until):
+    station.watchers.append(SimpleNamespace(fresh_until=fresh_until))
+    return station
 
 
-@pytest.mark.parametrize(("quiet_s", "needs_pause"), [(0.0, True), (0.08, True), (0.095, False)])
-def test_two_failures_straight_after_a_reply_suggest_a_pause(quiet_s, needs_pause):
-    station = peer()
-    station.failed(quiet_s)
-    station.failed(quiet_s)
-    assert not station.needs_pause
-    station.answered(NOW, 0.01, quiet_s + 0.003)
-    station.failed(quiet_s)
-    assert station.needs_pause == needs_pause
-    station.answered(NOW, 0.01, quiet_s + 0.001)
-    assert not station.needs_pause
+def test_a_long_try_is_put_off_for_up_to_a_second_while_a_living_scale_would_go_stale():
+    for wait_s, put_off_s, fresh_s, gives_way in (
+        (0.5, 0, 1.39, True),
+        (0.5, 0, 1.41, False),
+        (0.11, 0, 0, True),
+        (0.1, 0, 0, False),
+        (0.09, 0, 0, False),
+        (0.5, 1.0, 0, True),
+        (0.5, 1.01, 0, False),
+    ):
+        schedule = schedule_of(watched(peer(0.01), NOW + fresh_s), failing := peer(0.01, failures=1))
+        assert schedule.must_give_way(failing, wait_s, NOW - put_off_s, NOW) == gives_way, (wait_s, put_off_s, fresh_s)
 
 
-def test_a_reply_far_slower_than_the_quickest_of_its_size_may_have_been_retried():
-    station = peer()
-    replies = [(14, 0.09), (14, 0.18), (14, 0.02), (14, 0.11), (14, 0.13), (50, 0.11), (50, 0.2)]
-    assert [station.may_have_been_retried(*each) for each in replies] == [False] * 4 + [True, True, False]
+def test_a_device_that_answered_late_counts_as_living():
+    schedule = schedule_of(other := watched(peer(0.01, failures=1), NOW), failing := peer(0.01, failures=1))
+    assert not schedule.must_give_way(failing, 0.5, NOW, NOW)
+    schedule.heard_late(other)
+    assert schedule.must_give_way(failing, 0.5, NOW, NOW)
+    schedule.heard_late(failing)
+    assert not schedule.must_give_way(failing, 0.5, NOW, NOW)
 
 
-def timed_out(numbering, station, at):
-    number = numbering.next()
-    numbering.timed_out(station, at)
-    return number
+def test_a_failing_device_gives_way_while_a_converter_has_a_queue():
+    numbering, failing = Numbering(), peer(0.01, failures=1)
+    for unit in (1, 2):
+        numbering.next()
+        numbering.timed_out(unit, NOW)
+    assert schedule_of(failing, numbering=numbering).must_give_way(failing, 0.01, NOW, NOW)
 
 
-def test_numbers_run_from_1_to_65535():
-    numbering = Numbering()
-    assert [numbering.next() for _ in range(65536)] == [*range(1, 65536), 1]
+def test_a_device_is_cut_short_only_from_its_fourth_failure_and_suspected_only_for_its_time_out():
+    for failures, later_at, is_suspect in ((2, 0.2, False), (3, 0.2, True), (8, 0.2, True), (3, 0.6, False)):
+        schedule = schedule_of(slow := peer(0.01, failures), neighbour := peer(0.01, failures=5))
+        fail(schedule, slow, NOW, 0.05)
+        fail(schedule, neighbour, NOW + 0.05, 0.05)
+        fail(schedule, neighbour, NOW + later_at, 0.05, garbage=True)
+        assert slow.answered_late == is_suspect, (failures, later_at)
 
 
-def test_only_the_newest_requests_stay_open():
-    numbering = Numbering()
-    numbers = [timed_out(numbering, 1, NOW) for _ in range(70)]
-    assert list(numbering.open) == numbers[-64:]
+def test_only_a_first_failure_shows_an_outage():
+    schedule = schedule_of(failing := peer(0.01, failures=1), peer(0.01))
+    fail(schedule, failing, NOW, 2.0)
+    assert schedule.is_calm
 
 
-def test_a_late_reply_closes_those_before_it_and_tells_the_converters_time_out():
-    numbering = Numbering()
-    _, _, late, later = (timed_out(numbering, unit, NOW + at) for unit, at in enumerate((-9, 0, 0.3, 0.6)))
-    assert numbering.came_late(99, NOW + 1) is None
-    assert numbering.came_late(late, NOW + 1).station == 2
-    assert (list(numbering.open), numbering.patience_s(NOW + 1)) == ([later], approx(1.05))
-    numbering.came_late(later, NOW + 2.2)
-    assert numbering.patience_s(NOW + 2.2) == approx(1.25)
-    numbering.gave_up(NOW + 2, NOW + 3.7)
-    assert numbering.patience_s(NOW + 3.7) == approx(1.55)
+async def test_in_an_outage_those_heard_since_it_began_go_first_and_those_never_heard_last():
+    owners = {"nobody": None, "never": peer(), "before": peer(0.01), "since": peer(0.01, answered_at=NOW + 0.5)}
+    schedule, served = schedule_of(failing := peer(0.01), peer()), []
 
+    async def take_turn(name):
+        await schedule.turns.wait(urgent=False, owner=owners[name])
+        served.append(name)
+        schedule.turns.give_back()
 
-@pytest.mark.parametrize(("took_s", "is_renewed"), [(1.3, False), (1.5, True)])
-def test_a_converters_time_out_is_bounded_and_forgotten_after_a_minute(took_s, is_renewed):
-    numbering = Numbering()
-    numbering.learn(5.0, NOW)
-    numbering.learn(took_s, NOW + 30)
-    assert [numbering.patience_s(NOW + age_s) for age_s in (59.5, 60.5, 90.5)] == [2.8, 2.8 * is_renewed, 0]
-
-
-def test_a_converter_is_queueing_while_two_units_wait_and_just_after():
-    numbering = Numbering()
-    timed_out(numbering, 1, NOW)
-    timed_out(numbering, 1, NOW)
-    assert not numbering.is_queueing(NOW)
-    last = timed_out(numbering, 2, NOW + 1)
-    assert [numbering.is_queueing(NOW + age_s) for age_s in (2.7, 2.9)] == [True, False]
-    numbering.came_late(last, NOW + 3)
-    assert [numbering.is_queueing(NOW + age_s) for age_s in (3.05, 3.15)] == [True, False]
+    schedule.turns.take_if_free()
+    tasks = [asyncio.create_task(take_turn(name)) for name in owners]
+    await asyncio.sleep(0)
+    fail(schedule, failing, NOW, 1.0)
+    schedule.turns.give_back()
+    await asyncio.wait(tasks)
+    assert served == ["since", "before", "nobody", "never"]
