@@ -1,6 +1,6 @@
 """Reading and writing one device's registers, within what its server or converter can take."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 
 from drivers.bus import modbus_pdu
 from drivers.bus.link import Link
@@ -33,6 +33,17 @@ def split(registers: range, cuts: Iterable[int], most: int) -> list[range]:
     return parts
 
 
+async def read_as_one(link: Link, parts: Sequence[range], read_part: Callable[[range], Awaitable[bytes]]) -> bytes:
+    """The parts' bytes in a row. The whole is as old as its first part, and `link.at` then says so."""
+    first, *others = parts
+    data = await read_part(first)
+    asked = link.at.asked
+    for part in others:
+        data += await read_part(part)
+    link.at = link.at._replace(asked=asked)
+    return data
+
+
 class ModbusLink(Link):
     """A link to a Modbus device. Addresses are wire addresses, counted from 0."""
 
@@ -49,13 +60,8 @@ class ModbusLink(Link):
 
     async def read_in_parts(self, address: int, count: int, function: int, cuts: Iterable[int]) -> bytes:
         """`cuts` are the addresses at which a part may begin. The whole is as old as its first part."""
-        first, *others = split(range(address, address + count), cuts, self.max_registers)
-        data = await self.read(first.start, len(first), function)
-        asked = self.at.asked
-        for part in others:
-            data += await self.read(part.start, len(part), function)
-        self.at = self.at._replace(asked=asked)
-        return data
+        parts = split(range(address, address + count), cuts, self.max_registers)
+        return await read_as_one(self, parts, lambda part: self.read(part.start, len(part), function))
 
     async def write_one(self, address: int, word: int, *, wait_s: float | None = None) -> None:
         if self.bus.wire.write_function == WRITE_MANY:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from drivers.bus.bus import Bus
-from drivers.bus.modbus import split
+from drivers.bus.modbus import read_as_one, split
 from drivers.bus.modbus_pdu import to_words
 from drivers.causes import Cause
 from drivers.errors import NotSupported
@@ -32,15 +32,15 @@ class PlcCarrier:
 
     async def read(self, offset: int, count: int, cuts: Iterable[int]) -> tuple[int, ...]:
         await self._session.require_running(self._reader)
-        most = self._session.controller.most_words
-        data, asked = b"", None
-        for part in split(range(offset, offset + count), cuts, most):
-            if len(part) > most:
-                raise NotSupported(_TOO_LONG(count=len(part), most=most))
-            data += await self._session.read(self._reader, Span(self._address, part.start, len(part)))
-            asked = asked or self.link.at.asked
-        self.link.at = self.link.at._replace(asked=asked or self.link.at.asked)
-        return to_words(data)
+        wanted, most = range(offset, offset + count), self._session.controller.most_words
+        if count <= most:
+            return to_words(await self._read_part(wanted))
+        return to_words(await read_as_one(self.link, split(wanted, cuts, most), self._read_part))
+
+    async def _read_part(self, part: range) -> bytes:
+        if len(part) > (most := self._session.controller.most_words):
+            raise NotSupported(_TOO_LONG(count=len(part), most=most))
+        return await self._session.read(self._reader, Span(self._address, part.start, len(part)))
 
     async def read_output(self, offset: int, count: int) -> tuple[int, ...]:
         raise NotSupported(_READ_ONLY())
