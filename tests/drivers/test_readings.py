@@ -1,12 +1,12 @@
-"""What makes a reading news, and what makes a heartbeat alive."""
+"""What makes a reading news, and the weights that a device's numbers mean."""
 
 import pickle
+import time
 from decimal import Decimal
 
 import pytest
 
-from drivers.image import Pulse, order_pair
-from drivers.reading import Reading, Stamp, State
+from drivers.reading import Reading, Stamp, State, from_counts, from_displayed
 
 OTHER_VALUES = {
     "state": (State.OK, State.OVERLOAD),
@@ -28,29 +28,19 @@ def test_a_change_in_any_field_but_the_time_is_news(field):
     assert not second.differs_from(pickle.loads(pickle.dumps(second))._replace(at=Stamp(1, 1)))
 
 
-@pytest.mark.parametrize(
-    ("order", "words"),
-    [("none", (0x81A2, 0xC3E5)), ("byte", (0xA281, 0xE5C3)), ("word", (0xC3E5, 0x81A2)), ("double", (0xE5C3, 0xA281))],
-)
-def test_byte_orders(order, words):
-    assert order_pair(0x81A2, 0xC3E5, order) == words
+def test_only_a_scale_that_is_ok_or_overloaded_has_a_weight():
+    assert [state for state in State if state.has_weight] == ["ok", "overload"]
 
 
-def test_a_heartbeat_is_alive_from_its_first_change_until_it_stands_too_long(clock):
-    clock.stop()
-    pulse, states = Pulse(2.0), []
-    for wait_s, value in ((0, 900), (1.9, 900), (0.2, 900), (0.5, 899), (1.9, 899), (0.2, 899), (0, 901)):
-        clock.advance(wait_s)
-        pulse.see(value + 1000)
-        states.append("alive" if pulse.is_alive else "frozen" if pulse.is_frozen else "unproven")
-    assert states == ["unproven", "unproven", "frozen", "alive", "alive", "frozen", "alive"]
+def test_a_stamp_has_the_steady_clock_for_ages_and_the_time_of_day_for_people(device):
+    stamp = Stamp.now()
+    assert (stamp.asked, stamp.arrived) == (device.now, pytest.approx(time.time(), abs=600))
 
 
-@pytest.mark.parametrize(("outage_s", "is_alive"), [(1.9, True), (2.1, False)])
-def test_a_change_during_a_long_outage_proves_nothing(clock, outage_s, is_alive):
-    clock.stop()
-    pulse = Pulse(2.0)
-    pulse.see(1)
-    pulse.interrupt()
-    clock.advance(outage_s)
-    assert pulse.see(2) == pulse.is_alive == is_alive
+def test_counts_keep_their_decimal_places():
+    assert [f"{from_counts(-1230, decimals):f}" for decimals in (0, 2, 15)] == ["-1230", "-12.30", "-0.000000000001230"]
+
+
+def test_the_weight_that_is_not_displayed_follows_from_the_tare():
+    assert from_displayed(Decimal(70), Decimal(20), net_mode=True) == (90, 70, 20)
+    assert from_displayed(Decimal(70), Decimal(20), net_mode=False) == (70, 50, 20)

@@ -5,7 +5,6 @@ import pytest
 from drivers.bus.frames import Frame
 from drivers.plc.logix_framing import Forwarded, TagRead
 from drivers.plc.logix_tags import TagAddress
-from drivers.plc.run_state import RunState
 from drivers.plc.s7_address import S7Address
 from drivers.plc.s7_framing import S7Framing
 from gateway.settings.load import SettingsError, parse
@@ -47,19 +46,6 @@ def test_an_s7_reply_is_found_in_pieces_after_noise_and_an_empty_packet():
         buffer.append(byte)
         frames.append(framing.take(buffer))
     assert list(filter(None, frames)) == [Frame(1, bytes.fromhex(pdu.replace("0007", "0000")), 7)]
-
-
-def test_a_plc_that_has_told_its_run_state_must_go_on_telling(clock):
-    clock.stop()
-    state = RunState()
-    state.answered(True, clock())
-    clock.advance(0.19)
-    assert (state.is_due, state.is_stopped) == (False, False)
-    clock.advance(0.02)
-    assert state.is_due
-    assert not any(state.can_do_without() for _ in range(10))
-    state.answered(None, clock())
-    assert state.is_stopped
 
 
 def check(tmp_path, protocol, bus=None, *scales):
