@@ -7,6 +7,7 @@ import argparse
 import asyncio
 import logging
 import math
+import shutil
 import sys
 import tempfile
 import time
@@ -17,7 +18,7 @@ import uvloop
 
 from tests.e2e.faulted.disturbances import DISTURBANCES, Disturber
 from tests.e2e.faulted.gateway import Gateway, LongRunningDaemon
-from tests.e2e.faulted.judge import NOTHING_SENT
+from tests.e2e.faulted.judge import NOTHING_SENT, Violation
 from tests.e2e.faulted.operator import Operator
 from tests.e2e.faulted.site import EVERY_PAIRING, build_site
 from tests.e2e.faulted.unguarded import GUARDS
@@ -27,6 +28,7 @@ from tests.support.rig import Rig
 DENSE_SITE = EVERY_PAIRING + 7 * [(kind, driver) for kind, driver in EVERY_PAIRING if kind in ("own", "serial")]
 SMALL_SITE = [(kind, driver) for kind, driver in EVERY_PAIRING if kind in ("serial", "converter")]
 PROGRESS_S = 30
+EVIDENCE = Path(".fault_cache")
 EXPECTED_WITHOUT = {"fence": "stale weight", "age-check": "stale weight", "single-send": "run twice"}
 
 
@@ -64,6 +66,8 @@ async def fault_run(rig, *, seed, commands, polls, pairings=DENSE_SITE, pace=1, 
             done.set_result(None)
     finally:
         await gateway.stop()
+    for witness in witnesses:
+        witness.check_last_call()
     figures = {
         "seconds": round(time.monotonic() - began),
         "scales": len(witnesses),
@@ -78,10 +82,20 @@ async def fault_run(rig, *, seed, commands, polls, pairings=DENSE_SITE, pace=1, 
         "longest outage in seconds": round(max(operator.longest_outage_s for operator in operators)),
     }
     return figures, [
-        *(violation for witness in witnesses for violation in witness.violations()),
-        *(f"no recovery: {each.witness.name} shows {each.stuck_at}" for each in operators if each.stuck_at),
-        *(f"error in the log: {entry}" for entry in gateway.daemon.errors),
+        *(violation for witness in witnesses for violation in witness.violations),
+        *(Violation("error in the log", str(entry)) for entry in gateway.daemon.errors),
     ]
+
+
+def keep_evidence(site_folder, violations, name):
+    """The settings, the daemon's log and audit trail, and the line's frames up to each violation."""
+    folder = EVIDENCE / name
+    shutil.rmtree(folder, ignore_errors=True)
+    shutil.copytree(site_folder, folder, symlinks=True)
+    for number, violation in enumerate(violations, 1):
+        if violation.trace:
+            (folder / f"violation-{number}.txt").write_text(f"{violation.trace}{violation}\n")
+    print(f"The frames and logs are in {folder}")
 
 
 async def report(**options):
@@ -91,7 +105,9 @@ async def report(**options):
             figures, violations = await fault_run(rig, **options)
         finally:
             await rig.close()
-    kinds = Counter(violation.partition(":")[0] for violation in violations)
+        if violations and not options.get("without"):
+            keep_evidence(folder, violations, f"seed-{options['seed']}")
+    kinds = Counter(violation.kind for violation in violations)
     print(*(f"{name}: {figure}" for name, figure in figures.items()), *violations[:100], sep="\n")
     print(f"{len(violations)} violations {dict(kinds) or ''}", flush=True)
     return kinds

@@ -162,5 +162,8 @@ class Disturber:
             await asyncio.wait([done], timeout=chance.uniform(0.5, 1.5) * every_s / self._pace)
             if done.done():
                 return
-            await befall(chance.choice(victims), chance)
+            victim = chance.choice(victims)
+            victim.witness.note("begins:", name)
+            await befall(victim, chance)
+            victim.witness.note("is over:", name)
             self.happened[name] += 1

@@ -63,6 +63,8 @@ class Gateway:
         if self.daemon.process is not None:
             await self.daemon.stop(number)
             self.daemon.events()
+            with (self.daemon.rig.folder / "all lives.log").open("ab") as log:
+                log.write(self.daemon.log_path.read_bytes())
         if self._client is not None:
             with contextlib.suppress(*CONNECTION_LOST):
                 await asyncio.wait_for(self._client.disconnect(), 2)

@@ -12,6 +12,18 @@ TAGS = ("Gross", "Net", "Tare")
 NOTHING_SENT = ("BadNoCommunication", "BadNotSupported", "BadOutOfRange", "BadNotExecutable")
 UNNOTICED_TWIN_REPLIES = 4
 """A twin shows only by an extra reply, and the line's faults may take its first ones."""
+TRACES_PER_SCALE = 3
+
+
+class Violation(NamedTuple):
+    """Something that broke a rule, with what had led up to it."""
+
+    kind: str
+    text: str
+    trace: str = ""
+
+    def __repr__(self):
+        return f"{self.kind}: {self.text}"
 
 
 class Weighed(NamedTuple):
@@ -61,13 +73,22 @@ class Witness:
         self.truth = Truth(self.platform)
         self.calls = []
         self.weights_checked = self.weights_of_twin = 0
-        self._wrong_weights = []
+        self.violations = []
         self._twin, self._twin_unnoticed_at = None, 0.0
         self._has_replied = False
         _after(device, "answer", self._replied)
         _after(device, "reboot", self._rebooted)
 
+    def note(self, *words):
+        self.line.trace.note("#", self.name, *words)
+
+    def report(self, kind, text):
+        trace = self.line.trace.text() if len(self.violations) < TRACES_PER_SCALE else ""
+        self.violations.append(Violation(kind, f"{self.name}: {text}", trace))
+
     def begin(self, command):
+        self.check_last_call()
+        self.note("is given", command)
         self.calls.append(Call(command, len(self.platform.ledger)))
         return self.calls[-1]
 
@@ -98,27 +119,27 @@ class Witness:
             self.weights_of_twin += 1
         else:
             kind = "stale" if is_stale else "wrong"
-            self._wrong_weights.append(f"{kind} weight: {self.name}.{tag} was {how} Good as {value} at {earliest:.3f}")
+            self.report(f"{kind} weight", f"{tag} was {how} Good as {value} at {earliest:.3f}")
 
-    def violations(self):
-        """Whatever ran before the next command began is this command's, so a late run shows too."""
-        yield from self._wrong_weights
+    def check_last_call(self):
+        """Whatever ran before the next command begins is this command's, so a late run shows too."""
+        if not self.calls:
+            return
+        call = self.calls[-1]
         # A 2710 is tared by sending it the weight, which its ledger calls a preset if the load has moved on since.
-        ledger = [str(entry).replace("PresetTare", "Tare") for entry in self.platform.ledger]
-        ends = [*(call.ledger_at for call in self.calls[1:]), len(ledger)]
-        for call, end in zip(self.calls, ends, strict=False):
-            ran = ledger[call.ledger_at : end]
-            may_run = call.status not in NOTHING_SENT
-            must_run = call.status == "Good" and not call.has_other_cause
-            if (ran and not (may_run and ran == [call.command])) or (must_run and not ran):
-                kind = "run twice" if ran.count(call.command) > 1 else "wrong outcome"
-                yield f"{kind}: {self.name}: {call.command} ended {call.status}, and the device ran {ran}"
+        ran = [str(entry).replace("PresetTare", "Tare") for entry in list(self.platform.ledger)[call.ledger_at :]]
+        may_run = call.status not in NOTHING_SENT
+        must_run = call.status == "Good" and not call.has_other_cause
+        if (ran and not (may_run and ran == [call.command])) or (must_run and not ran):
+            kind = "run twice" if ran.count(call.command) > 1 else "wrong outcome"
+            self.report(kind, f"{call.command} ended {call.status}, and the device ran {ran}")
 
     def _replied(self):
         self.truth.note()
         self._has_replied = True
 
     def _rebooted(self):
+        self.note("restarts")
         self.truth.note()
         if self.calls and self.calls[-1].command == "ClearTare":
             self.calls[-1].has_other_cause = True

@@ -22,8 +22,7 @@ class Operator:
         self.crew = crew
         """The operators of all scales."""
         self.longest_outage_s = 0.0
-        self.stuck_at = None
-        """What the scale showed when it had been out for too long."""
+        self._was_stuck = False
         self._random = random.Random(f"{seed} {witness.name}")
         self._recent_weights = deque(maxlen=300)
         self._shown_at = time.monotonic()
@@ -43,6 +42,7 @@ class Operator:
             call = self.witness.begin(METHODS[method])
             filling = asyncio.create_task(self._fill()) if self._random.random() < 0.1 else None
             call.status = await self.gateway.call(self.witness.name, method)
+            self.witness.note(call.command, "ends", call.status)
             if filling:
                 await filling
             may_be_under_way = call.status not in ("Good", *NOTHING_SENT)
@@ -58,6 +58,7 @@ class Operator:
         self._recent_weights.append(gross)
         self.platform.load = self.platform.zero + gross
         self.witness.truth.note()
+        self.witness.note("weighs", gross)
 
     async def _fill(self):
         """The load moves while a command is on its way."""
@@ -75,8 +76,9 @@ class Operator:
             if self.gateway.shown.get(self.witness.name) is not None:
                 self._shown_at = now  # Whether it is true is the witness's business.
             self.longest_outage_s = max(self.longest_outage_s, now - self._shown_at)
-            if now > self._shown_at + LONGEST_OUTAGE_S and self.stuck_at is None:
-                self.stuck_at = await self.gateway.describe(self.witness.name)
+            if now > self._shown_at + LONGEST_OUTAGE_S and not self._was_stuck:
+                self._was_stuck = True
+                self.witness.report("no recovery", f"it shows {await self.gateway.describe(self.witness.name)}")
             if now > began + patience_s:
                 return
             if now > changed_at + 2 * PATIENCE_S:

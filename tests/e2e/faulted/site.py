@@ -5,6 +5,7 @@ from drivers.registry import PACKAGES, simulator_type
 from drivers.simulation.faults import Fault
 from drivers.simulation.pair import Pair
 from tests.e2e.faulted.judge import STALE_MS, Witness
+from tests.e2e.faulted.trace import Trace
 from tests.support.equipment import behind_converter, behind_serial_server
 from tests.support.plc import HEARTBEATS, IMAGE_KEYS, add_image
 
@@ -70,7 +71,7 @@ async def build_site(rig, pairings, seed):
                 keys = {"name": f"{driver}-{kind}-{number}-{address}", **simulator_type(driver).sample_keys}
                 keys["device_items"] = (kind, driver) not in pairings[:number]  # The copies are there for speed.
                 witnesses.append(Witness(keys["name"], line, line.add(driver, keys, address=address, **SCALE_KEYS)))
-        line.kind = kind
+        line.kind, line.trace = kind, Trace(line)
         line.faults.random.seed(f"{seed} line {number}")
         line.faults.late_s, line.faults.rates = LATE_S, RATES
     return witnesses
