@@ -63,6 +63,8 @@ class Mailbox:
         self._order = options.byte_order
         self._number = random.randrange(256)
         self._last_seen = 0
+        self._last_posted = 0
+        """The first word of the newest command, even if it has been taken out."""
         self._written_at = -math.inf
         self._rounds_at_write = 0
 
@@ -125,6 +127,17 @@ class Mailbox:
                 posting.is_lost = True
         elif posting is not None and self.size > 1 and codec.content(frame) is Content.REPLY:
             self._see_reply(frame, posting)
+        elif posting is None and self._was_left_in(frame):
+            self.needs_rest = True
+
+    def _was_left_in(self, frame: Words) -> bool:
+        """Whether a command still stands, though its clearing was acknowledged: by a twin, say, or a late reply."""
+        if self.size < 2 or clock.now() < self._written_at + self.reply_s or codec.content(frame) is not Content.REPLY:
+            return False
+        if codec.code(frame) == codec.ERROR | codec.WEIGHT:
+            return False  # The indicator's fault, which no clearing mends.
+        # A reply that has come after weights, and to no command of ours, is the PLC's own affair.
+        return not self.weights_since_write or codec.answers(frame, self._last_posted)
 
     def _see_reply(self, frame: Words, posting: Posting) -> None:
         if not codec.answers(frame, posting.first_word):
@@ -146,7 +159,7 @@ class Mailbox:
 
     async def _put(self, words: Sequence[int]) -> None:
         self.reply, self.needs_rest, self.is_held = None, True, True
-        self.posting = Posting(first_word=words[0], at=clock.now())
+        self.posting, self._last_posted = Posting(first_word=words[0], at=clock.now()), words[0]
         await self._write(words)
 
     async def _write(self, words: Sequence[int]) -> None:

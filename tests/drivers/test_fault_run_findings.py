@@ -72,3 +72,27 @@ async def test_a_reload_does_not_forget_that_a_device_answers_its_fence(rig, clo
         clock.advance(1)
     await until(lambda: len(line.requests) >= 2)
     assert [frame.body for frame in line.requests].count(weight.body) == 1
+
+
+@pytest.mark.parametrize("is_from_before", [False, True])
+async def test_a_mod2222s_reply_is_cleared_again_if_another_acknowledged_the_first_try(rig, clock, is_from_before):
+    """A twin did that while the module's PLC hung. The reply then stood in the weight's place for good."""
+    _, device, platform = await add_sample(rig, "alfa-mod2222", device_items=False)
+    answer, swallowed = device.answer, []
+    if is_from_before:
+        answer(bytes.fromhex("10 0001 0006 0C 0701" + 5 * "0000"))
+
+    def swallow_one_clearing(body):
+        is_clearing = body[0] == 16 and body[7] == 0x08
+        if is_clearing and device.output[1] & 0xFF == 0x01 and not swallowed:
+            swallowed.append(body)
+            return body[:5]
+        return answer(body)
+
+    device.answer, platform.load = swallow_one_clearing, 25
+    scale = (await rig.start()).scales["Scale"]
+    await until(lambda: swallowed)
+    polls = scale.stats.polls
+    await until(lambda: scale.stats.polls > polls + 1)
+    clock.advance(10)
+    await until(lambda: scale.reading.state is State.OK and scale.reading.gross == 25, 3)
