@@ -34,6 +34,8 @@ class Refused(DriverError):
 
     certain = True
     """False when the refusal may belong to an earlier request, so that this one may have run after all."""
+    is_reply = False
+    """It came in reply to one request, and so says nothing about a command that was sent before that request."""
 
 
 class Busy(Refused):

@@ -8,6 +8,7 @@ reply. Once that is answered, everything older has either arrived or never will.
 A Modbus TCP transaction id does not replace this: a converter puts the newest id on whatever its serial line brings.
 """
 
+import math
 from enum import Enum, auto
 
 from drivers import clock
@@ -59,6 +60,8 @@ class Backlog:
         self.copies = CopyWait()
         self.credited_at = 0.0
         """When the request left that the last credited reply belongs to."""
+        self.confused_at = -math.inf
+        """When a reply last came that may have changed places with another."""
         self._numbered = numbered
         self._overheard = overheard
         self._past = _Past.KNOWN
@@ -190,6 +193,8 @@ class Backlog:
 
     def _judge_unowed(self, reply: bytes, now: float) -> Belief:
         talkers = self.talkers
+        if reply != self._last_reply:
+            self.confused_at = now
         if talkers.is_copy(reply):
             self._note_copy(reply, now)
             return Belief.COPY
@@ -218,6 +223,7 @@ class Backlog:
         if self._numbered and last is not None and last.body != request.body:
             if is_repeat:
                 self._past = _Past.UNKNOWN  # The number vouches for a refusal, but hardly for what follows it.
+                self.confused_at = clock.now()
             if len(self._usual_replies) >= _MOST_QUESTIONS:
                 self._usual_replies.clear()
             self._usual_replies[last.body] = self._last_reply

@@ -13,7 +13,7 @@ from drivers.bus.peer import REST_S, Counters, Peer
 from drivers.bus.transaction import Transaction
 from drivers.bus.turn_taker import TurnTaker
 from drivers.causes import joined
-from drivers.errors import BadReply, DriverError, LinkDown, NoReply, NotSent, NotSupported
+from drivers.errors import BadReply, DriverError, LinkDown, NoReply, NotSent, NotSupported, Refused
 from drivers.reading import Stamp
 
 _NO_ANSWER = (NoReply, BadReply)
@@ -43,14 +43,37 @@ class Link(TurnTaker):
             in_lane = await self._wait_for_turn()
         try:
             done = await self._ask(request, wait_s)
-            if done.error is not None and request in self._fences and await self._deserves_another_try(done):
-                done = await self._ask(request, wait_s)
+            if done.error is not None:
+                if request not in self._fences:
+                    await self._check_refusal(done)
+                elif await self._deserves_another_try(done):
+                    done = await self._ask(request, wait_s)
             return self._reply_of(done)
         finally:
             if self.is_guest and self.peer.watchers:
                 self.peer.backlog.doubt()  # A scale must not rely on what a scan has settled for.
             if takes_turn:
                 self._end_turn(in_lane)
+
+    async def _check_refusal(self, done: Transaction) -> None:
+        """A refusal names no request, so it may be a twin's or meant for another master, while the command has run.
+
+        A command's refusal stays certain only if no other reply comes, before a fence's or soon after.
+        """
+        refusal = done.error
+        is_command = self.last_check is not None
+        if not (is_command and self.bus.needs_proof and isinstance(refusal, Refused) and refusal.certain):
+            return
+        answered_fences = (*self._fences[:1], *self._record.heard)
+        fence = next((fence for fence in answered_fences if not fence.looks_like(done.request)), None)
+        try:
+            if fence is not None and not self.bus.connection.is_rationed:
+                await self._send_fence(fence)
+        except DriverError:
+            refusal.certain = False
+        else:
+            await asyncio.sleep(self._usual_silence_s)
+            refusal.certain = self.peer.backlog.confused_at < done.sent_at
 
     async def _deserves_another_try(self, done: Transaction) -> bool:
         """For a harmless read that has failed."""
@@ -157,13 +180,19 @@ class Link(TurnTaker):
 
     async def _settle_for_silence(self, fence: Request) -> None:
         """Refusals all look alike: they can be counted, but not told from their copies. For that, silence has to do."""
-        usual_s = 0.02 + 2 * self.peer.slowest_s
-        await asyncio.sleep(self.timeout_s if fence in self._record.working else min(usual_s, self.timeout_s))
+        await asyncio.sleep(self.timeout_s if fence in self._record.working else self._usual_silence_s)
         self.peer.backlog.settle()
+
+    @property
+    def _usual_silence_s(self) -> float:
+        """A reply that has not come in this time would be unusually slow."""
+        return min(0.02 + 2 * self.peer.slowest_s, self.timeout_s)
 
     def _reply_of(self, done: Transaction) -> bytes:
         self._count(done)
         if done.error is not None:
+            if isinstance(done.error, Refused):
+                done.error.is_reply = True
             raise self._explained(done.error)
         if self.peer.backlog.talkers.is_disputed:
             raise BadReply(str(second_talker(self.station)))

@@ -89,7 +89,7 @@ async def _ask_device(operation: Operation, findings: Findings) -> bool:
     except OutcomeUnknown as error:
         raise Ended(Status.TIMEOUT, str(error)) from None
     except DriverError as error:
-        if isinstance(error, Refused) and not isinstance(error, Busy) and error.certain:
+        if isinstance(error, Refused) and not isinstance(error, Busy) and error.certain and not error.is_reply:
             raise refusal(error) from None
         return False
     return True
