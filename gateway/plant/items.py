@@ -236,6 +236,7 @@ class ItemReader:
             except Exception as error:
                 poller.crashed(error)
                 tracked.failed(Refused(DRIVER_FAILED()), clock.now())
+                self._next_due = min(self._next_due, tracked.due)
             except asyncio.CancelledError:
                 tracked.doubt()
                 raise
