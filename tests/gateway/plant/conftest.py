@@ -2,8 +2,10 @@ from decimal import Decimal
 from types import SimpleNamespace
 
 import pytest
+from structlog.testing import capture_logs
 
 from tests.support.rig import add_sample, until
+from tests.support.scripted_plant import ScriptedPlant
 
 
 @pytest.fixture
@@ -18,3 +20,13 @@ def silo(rig):
         return SimpleNamespace(line=line, device=device, platform=platform, scale=scale)
 
     return start
+
+
+@pytest.fixture
+async def scripted(virtual_time, tmp_path, monkeypatch):
+    with capture_logs() as logs:
+        scripted = ScriptedPlant(tmp_path, monkeypatch, logs)
+        yield scripted
+        if scripted.plant is not None:
+            await scripted.plant.stop()
+    assert not scripted.take_logs("error")

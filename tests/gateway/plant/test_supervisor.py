@@ -1,71 +1,72 @@
-"""What the supervisor and a stopping plant say, on a moved clock."""
+"""What the supervisor says of the gateway's life and of its buses' load."""
 
 import asyncio
 from types import SimpleNamespace
 from unittest import mock
 
 import pytest
+from structlog.testing import capture_logs
 
-from drivers.commands import Command, Status
-from gateway.plant import supervisor
 from gateway.plant.ages import AgeWatch
-from tests.support.rig import ENGINEER, until
+from gateway.plant.supervisor import Supervisor
+from tests.support.virtual_time import about
 
 
-@pytest.fixture
-async def watched(clock, monkeypatch):
-    monkeypatch.setattr(supervisor, "_ROUND_S", 0.002)
-    clock.stop()
-    device = mock.Mock(polls=0, late_polls=0, bus=SimpleNamespace(wire=SimpleNamespace(name="line")))
-    watcher = supervisor.Supervisor({1: device}, AgeWatch(list))
-    yield watcher, device
-    watcher.stop()
+def device_on(bus, polls=0, late_polls=0):
+    return mock.Mock(polls=polls, late_polls=late_polls, bus=SimpleNamespace(wire=SimpleNamespace(name=bus)))
 
 
-async def test_a_bus_is_behind_while_over_a_tenth_of_its_polls_are_late(watched, clock):
-    watcher, device = watched
-    watcher.start()
-    for polls, late, is_behind in ((10, 3, False), (10, 4, True), (100, 10, False), (100, 11, True), (100, 0, False)):
-        device.polls += polls
-        device.late_polls += late
-        clock.advance(600)
-        device.supervise.reset_mock()
-        await until(lambda: device.supervise.called)
-        assert watcher.behind == ["line"] * is_behind
+async def test_a_bus_is_behind_while_over_three_and_a_tenth_of_its_polls_in_ten_seconds_are_late(virtual_time):
+    device = device_on("line")
+    supervisor = Supervisor({1: device, 2: device_on("calm")}, AgeWatch(list))
+    supervisor.start()
+    await asyncio.sleep(0.25)
+    windows = ((10, 4, True), (10, 3, False), (100, 10, False), (100, 11, True), (100, 50, True), (100, 0, False))
+    with capture_logs() as logs:
+        for polls, late, is_behind in windows:
+            device.polls += polls
+            device.late_polls += late
+            before = supervisor.behind
+            await asyncio.sleep(9.5)
+            assert supervisor.behind == before
+            await asyncio.sleep(0.5)
+            assert supervisor.behind == ["line"] * is_behind
+    assert [entry["log_level"] for entry in logs] == ["warning", "info"] * 2
 
 
-async def test_it_is_alive_only_while_it_runs_and_no_device_is_stuck(watched, clock):
-    watcher, device = watched
+@pytest.mark.parametrize(("polls", "late_polls", "behind", "named"), [(10, 3, 0, 0), (50, 5, 0, 0), (49, 5, 12, 10)])
+async def test_the_log_names_ten_buses_at_most(virtual_time, polls, late_polls, behind, named):
+    supervisor = Supervisor({bus: device_on(bus, polls, late_polls) for bus in "abcdefghijkl"}, AgeWatch(list))
+    supervisor.start()
+    with capture_logs() as logs:
+        await asyncio.sleep(10.25)
+    assert (len(supervisor.behind), sum(len(entry["buses"]) for entry in logs)) == (behind, named)
+
+
+async def test_it_is_alive_while_it_has_run_within_five_seconds_and_no_device_is_stuck_for_150(virtual_time):
+    device = device_on("line")
     device.is_stuck.return_value = False
-    assert not watcher.is_alive
-    watcher.start()
-    assert watcher.is_alive
+    supervisor = Supervisor({1: device}, AgeWatch(list))
+    assert not supervisor.is_alive
+    supervisor.start()
+    virtual_time.stall(4.75)
+    assert supervisor.is_alive
+    assert virtual_time.time() - device.is_stuck.call_args.args[0] == about(150)
+    virtual_time.stall(0.25)
+    assert not supervisor.is_alive
+    await asyncio.sleep(0.1)
+    assert supervisor.is_alive
     device.is_stuck.return_value = True
-    assert not watcher.is_alive
-    device.is_stuck.return_value = False
-    clock.advance(1)
-    assert not watcher.is_alive
+    assert not supervisor.is_alive
 
 
-async def test_a_poll_that_hangs_for_long_shows_as_stuck(silo, clock):
-    device = (await silo()).scale.device
-    hanging = device.driver.poll = mock.AsyncMock(side_effect=asyncio.Event().wait)
-    await until(lambda: hanging.called)
-    assert [device.is_stuck(clock() + later_s) for later_s in (-600, 600)] == [False, True]
-
-
-async def test_a_command_after_the_plant_has_begun_to_stop_is_refused(rig, silo):
-    site = await silo()
-    await site.scale.orders.stop()
-    assert (await site.scale.submit(Command.TARE, (), ENGINEER)).status is Status.NO_COMMUNICATION
-    assert not site.platform.ledger
-
-
-@pytest.mark.parametrize(("command", "cause"), [(Command.ZERO, "zero-no-effect"), (Command.TARE, "tare-no-effect")])
-async def test_a_command_without_effect_says_what_to_check(silo, clock, command, cause):
-    site = await silo(stale_ms=60_000)
-    site.platform.locked = True
-    outcome = site.scale.submit(command, (), ENGINEER)
-    await until(lambda: site.platform.ledger)
-    await until(lambda: clock.advance(0.03) or outcome.done())
-    assert (outcome.result().status, site.scale.cause) == (Status.INVALID_STATE, cause)
+async def test_it_goes_round_twice_a_second_until_it_is_stopped_and_tells_of_each_new_pace(virtual_time):
+    device, on_new_pace = device_on("line"), mock.Mock()
+    supervisor = Supervisor({1: device}, AgeWatch(list), on_new_pace)
+    supervisor.start()
+    for update_s in (2, 2, 1, 3):
+        device.driver.update_s = update_s
+        await asyncio.sleep(0.51)
+    supervisor.stop()
+    await asyncio.sleep(2)
+    assert (device.supervise.call_count, on_new_pace.call_count, supervisor.is_alive) == (5, 4, False)

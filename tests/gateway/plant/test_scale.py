@@ -1,0 +1,219 @@
+"""What a scale shows its views: its reading and how long that lasts, its items, and its latest orders."""
+
+import asyncio
+import math
+import time
+from decimal import Decimal
+from unittest import mock
+
+import pytest
+
+from drivers import clock
+from drivers.commands import Command, Outcome, Status
+from drivers.reading import Reading, Stamp, State
+from gateway.plant.ages import AgeWatch
+from gateway.plant.item_values import Quality
+from gateway.plant.orders import Job
+from tests.support.rig import ENGINEER
+from tests.support.virtual_time import about
+
+
+def reading(state=State.OK, age_s=0, **fields):
+    return Reading(state=state, at=Stamp(clock.now() - age_s, time.time() - age_s), **fields)
+
+
+@pytest.fixture
+def unpolled(scripted):
+    """Starts a plant whose first poll does not end."""
+    scripted.device.takes_s["poll"] = 3600
+    return lambda **keys: scripted.start(0, **keys)
+
+
+@pytest.mark.parametrize(
+    ("state", "stale_ms", "lasts_s"),
+    [
+        (State.OK, 750, 0.75),
+        (State.OVERLOAD, 750, 0.75),
+        (State.STARTING, 750, 3),
+        (State.STARTING, 4250, 4.25),
+        (State.SENSOR_FAULT, 750, 10),
+        (State.OUT_OF_SERVICE, 12_250, 12.25),
+    ],
+)
+@pytest.mark.parametrize("looks", ["at the scale", "at its copy", "not at all"])
+async def test_a_reading_lasts_exactly_its_time(scripted, unpolled, virtual_time, state, stale_ms, lasts_s, looks):
+    scale = await unpolled(stale_ms=stale_ms)
+    scale.publish(reading(state, gross=5))
+    for passing_s, expected in ((lasts_s - 0.125, state), (0.125, State.OFFLINE)):
+        if looks == "not at all":
+            await asyncio.sleep(passing_s + 0.003)
+        else:
+            virtual_time.stall(passing_s)
+        if looks == "at its copy":
+            scripted.plant.check_ages()
+        assert (scale.reading if looks == "at the scale" else scripted.view.readings[-1]).state is expected
+    assert f"within {stale_ms} ms" in scale.detail
+
+
+async def test_the_wait_for_the_first_reading_counts_from_the_start(scripted):
+    scripted.device.takes_s["poll"] = 3600
+    scale = scripted.build()
+    await asyncio.sleep(60)
+    scripted.plant.start()
+    await asyncio.sleep(2.99)
+    assert (scale.cause, scale.online, scale.last_seen) == ("starting", False, None)
+    await asyncio.sleep(0.02)
+    assert (scale.cause, scale.online, scale.last_seen) == ("stale", False, None)
+
+
+async def test_an_offline_reading_keeps_its_reason(unpolled, virtual_time):
+    scale = await unpolled()
+    scale.publish(reading(State.OFFLINE, detail="Unplugged."))
+    virtual_time.stall(60)
+    assert scale.detail == "Unplugged."
+
+
+async def test_a_reading_that_is_as_old_as_the_limit_on_arrival_is_dropped(scripted, unpolled):
+    scale = await unpolled(stale_ms=750)
+    for age_s in (0.875, 0.75, 0.625):
+        scale.publish(reading(age_s=age_s, gross=age_s))
+    assert [each.gross for each in scripted.view.readings] == [0.625]
+
+
+@pytest.mark.parametrize(("stall_s", "arrived_ago_s", "gap_after_s"), [(7, 7, 3), (3, 3, 3), (7, 0, 0.001)])
+async def test_a_stall_shows_as_a_gap_from_when_the_weight_ran_out(
+    scripted, unpolled, virtual_time, monkeypatch, stall_s, arrived_ago_s, gap_after_s
+):
+    """In the last case the time of day was set back meanwhile."""
+    monkeypatch.setattr(time, "time", lambda: 5000.0)
+    scale = await unpolled()
+    scale.publish(Reading(state=State.OK, at=Stamp(clock.now(), 5000.0 - arrived_ago_s)))
+    virtual_time.stall(stall_s)
+    scale.publish(reading())
+    first, gap, _ = scripted.view.readings
+    assert (gap.state, gap.at.arrived - first.at.arrived) == (State.OFFLINE, pytest.approx(gap_after_s))
+
+
+async def test_a_new_stale_time_holds_for_the_reading_at_hand(unpolled, virtual_time):
+    scale = await unpolled()
+    scale.publish(reading())
+    virtual_time.stall(2)
+    scale.stale_s = 1
+    assert not scale.online
+
+
+async def test_it_was_last_seen_when_its_last_reading_arrived(unpolled, virtual_time):
+    scale = await unpolled()
+    scale.publish(last := reading(State.DEVICE_FAULT))
+    assert (scale.online, scale.last_seen) == (True, last.at.arrived)
+    virtual_time.stall(60)
+    assert (scale.online, scale.last_seen) == (False, last.at.arrived)
+
+
+async def test_waiters_get_every_reading_and_views_only_the_changes(scripted):
+    scale = await scripted.start()
+    impatient = asyncio.create_task(scale.next_reading())
+    await asyncio.sleep(0)
+    impatient.cancel()
+    scale.publish(reading(gross=1))
+    for _ in range(3):
+        assert (await scale.next_reading()).at.asked == about(clock.now() - 0.01)
+    assert [each.gross for each in scripted.view.readings] == [25, 1, 25]
+
+
+async def test_each_change_of_state_is_logged_once_with_its_cause(scripted, unpolled):
+    scale = await unpolled()
+    for gross, state in enumerate([State.OK, State.OK, *State]):
+        scale.publish(reading(state, gross=gross))
+    faults = ["overload", "sensor-fault", "device-fault", "out-of-service", "offline"]
+    assert [entry["cause"] for entry in scripted.take_logs("info")] == ["ok", "starting", "ok"]
+    assert [entry["cause"] for entry in scripted.take_logs("warning")] == faults
+
+
+async def test_new_decimals_put_the_weights_among_its_items_in_doubt_and_missing_ones_do_not(scripted):
+    scale = await scripted.start_with_items()
+    scripted.view.items.clear()
+    scale.publish(reading(State.OVERLOAD))
+    assert (scale.decimals, scripted.view.items) == (1, [])
+    scale.publish(reading(decimals=0))
+    assert (scale.decimals, scripted.view.items, scale.item("Total").quality) == (0, [{"Total"}], Quality.OUTDATED)
+    await asyncio.sleep(0.5)
+    assert (scale.item("Total").value, scale.item("Total").quality) == (Decimal("0.9"), Quality.GOOD)
+
+
+async def test_views_hear_only_of_the_items_that_changed(scripted):
+    scale = await scripted.start(0, device_items=True)
+    assert scale.item("High").quality is Quality.WAITING
+    await asyncio.sleep(0.5)
+    scripted.view.items.clear()
+    for _ in range(2):
+        await scripted.submit("High", 5)
+    await scripted.submit("High", 6)
+    scale.publish(reading(State.OFFLINE))
+    assert scripted.view.items == [{"High"}, {"High"}, set(scale.catalog.items)]
+
+
+async def test_a_view_that_fails_is_logged_once_for_each_event_and_stops_no_other(scripted):
+    scale = await scripted.start()
+    broken = mock.Mock(**{f"{event}_changed.side_effect": KeyError for event in ("reading", "commands")})
+    scripted.plant.observers.insert(0, broken)
+    for command in (Command.TARE, Command.CLEAR_TARE):
+        await scripted.submit(command)
+    assert [entry["on"] for entry in scripted.take_logs("error")] == ["commands_changed", "reading_changed"]
+    assert (len(scripted.view.readings), len(scripted.view.progress), scale.stats.polls > 1) == (3, 4, True)
+
+
+async def test_the_last_failure_is_the_detail_until_the_next_order_or_state(scripted):
+    scale = await scripted.start()
+    note = Job("Note", mock.AsyncMock(return_value=Outcome(Status.GOOD)))
+    await scripted.submit(Command.TARE, 1)
+    await scripted.submit(note)
+    assert (scale.detail, scale.cause) == ("Tare: Tare takes 0 value(s).", "argument-count")
+    await scripted.submit(Job("Register", note.run, needs_weight=True))
+    assert scale.cause == "ok"
+    await scripted.submit(Command.TARE, 1)
+    scale.publish(reading(detail="Low battery."))
+    assert scale.detail == "Low battery. Tare: Tare takes 0 value(s)."
+    scale.publish(reading(State.OVERLOAD))
+    assert "Tare" not in scale.detail
+    await scripted.submit(Command.TARE)
+    assert (scale.cause, "Tare: " in scale.detail) == ("overload", True)
+
+
+async def test_only_weighing_commands_are_counted_and_only_a_good_tare_is_remembered(scripted):
+    scale = await scripted.start(device_items=True)
+    assert (scale.count, scale.busy, scale.last_tare) == (0, False, None)
+    for order in ((Command.TARE,), (Command.PRESET_TARE, 5), (Command.TARE, 1), (Command.ZERO,), ("High", 100)):
+        await scripted.submit(*order)
+    assert (scale.count, scale.last_result, scale.last_tare) == (4, "Good", (Command.PRESET_TARE, 5))
+
+
+async def test_the_last_twenty_orders_are_listed_without_secrets_or_long_texts(scripted):
+    scale = await scripted.start(device_items=True, read_only=True)
+    orders = [(Command.TARE, "x" * 200), ("Password", 1234), ("Password", 1, 1234), ("Password",), ("High", 1, 2)]
+    for order in [(Command.ZERO,)] * 20 + orders:
+        await scripted.submit(*order)
+    assert len(scale.recent_commands) == 20
+    assert [(each.name, each.arguments) for each in scale.recent_commands][-5:] == [
+        ("Tare", ["x" * 100]),
+        ("Device.Password", ["(secret)"]),
+        ("Device.Password", ["(secret)"] * 2),
+        ("Device.Password", []),
+        ("Device.High", ["1", "2"]),
+    ]
+    assert {(each.user, each.origin) for each in scale.recent_commands} == {(ENGINEER.user, ENGINEER.peer)}
+    assert len({order.id for order in scripted.journal.ended_orders if len(order.id) == 16}) == 25
+
+
+async def test_ages_are_checked_only_when_something_may_have_expired(virtual_time):
+    began, watched = clock.now(), mock.Mock()
+    watched.check_age.side_effect = [began + 3, began + 3, began + 9, math.inf]
+    ages = AgeWatch(lambda: [watched])
+    for expiry_s in (2, 1, 2):
+        ages.expect(began + expiry_s)
+    ages.check()
+    await asyncio.sleep(4)
+    ages.stop()
+    await asyncio.sleep(6)
+    ages.check()
+    assert [call.args[0] - began for call in watched.check_age.call_args_list] == about([1, 3, 3.002, 10], 1e-6)
