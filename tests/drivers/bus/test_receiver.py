@@ -1,11 +1,13 @@
 """From the bytes that are heard to the end of a transaction, and to the cause that a technician reads."""
 
 import asyncio
+import struct
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 
-from drivers.bus import modbus_pdu
+from drivers.bus import cip, modbus_pdu
 from drivers.bus.frames import Frame
 from drivers.bus.numbering import Numbering
 from drivers.bus.peer import Peer
@@ -14,7 +16,6 @@ from drivers.bus.receiver import Receiver
 from drivers.bus.schedule import Schedule
 from drivers.bus.transaction import Transaction
 from drivers.bus.wire import Wire
-from drivers.causes import as_detail
 from drivers.errors import BadReply, NoReply
 
 WEIGHT, STATE, KEY = modbus_pdu.read(80, 2), modbus_pdu.read(10, 1), modbus_pdu.write_one(90, 2)
@@ -53,28 +54,6 @@ class Ear:
         await asyncio.wait_for(transaction.done, 20)
         self.numbering.timed_out(transaction.station, transaction.sent_at)
         return transaction.error
-
-
-@pytest.mark.parametrize("protocol", ["modbus-rtu", "modbus-ascii"])
-@pytest.mark.parametrize(
-    ("heard", "kind", "words"),
-    [
-        (lambda ear: b"\0", NoReply, "no-reply"),
-        (lambda ear: ear.receiver.current.data + b"\0", NoReply, "no-reply"),
-        (lambda ear: b"\0\0", BadReply, "garb"),
-        (lambda ear: ear.framed()[:-1], BadReply, "cut"),
-        (lambda ear: ear.framed(station=4), BadReply, "4"),
-        (lambda ear: ear.framed(station=7), BadReply, "7"),
-        (lambda ear: ear.framed(b"\3\2\0\0"), BadReply, "fit"),
-    ],
-)
-async def test_a_time_out_tells_what_was_heard_instead(protocol, heard, kind, words):
-    ear = Ear(protocol)
-    transaction = ear.ask()
-    ear.hear(heard(ear))
-    error = await ear.time_out(transaction)
-    assert (type(error), transaction.timed_out) == (kind, True)
-    assert words in f"{error} {as_detail(str(error)).cause.code}"
 
 
 @pytest.mark.parametrize("noise", [b"", b"\0"])
@@ -143,3 +122,157 @@ async def test_a_converters_own_refusal_leaves_the_reply_owed():
     assert isinstance(transaction.error, NoReply)
     assert (ear.peers[5].backlog.is_clear, ear.schedule.is_calm) == (False, False)
     assert ear.numbering.converter_s == pytest.approx(0.35)
+
+
+@pytest.mark.parametrize("protocol", ["modbus-rtu", "modbus-ascii"])
+async def test_a_reply_is_unfinished_only_while_less_than_its_length_has_come(protocol):
+    ear = Ear(protocol)
+    transaction, whole = ear.ask(), ear.framed()
+    for piece, is_unfinished in ((whole[:-2], True), (b"?", True), (b"?", False), (b"?", False)):
+        ear.hear(piece)
+        assert transaction.is_unfinished == is_unfinished
+    transaction = ear.ask()
+    ear.hear(whole[:-1], ear.framed(station=6) if protocol == "modbus-ascii" else b"??")
+    assert not transaction.is_unfinished
+
+
+async def test_without_a_known_opening_or_size_no_reply_counts_as_begun():
+    for protocol, request in (("modbus-tcp", WEIGHT), ("modbus-rtu", replace(WEIGHT, size=None))):
+        ear = Ear(protocol)
+        transaction = ear.ask(request)
+        ear.hear(ear.framed()[:4])
+        assert not transaction.is_unfinished
+
+
+async def test_the_line_is_tidy_only_straight_after_a_frame():
+    ear = Ear("modbus-rtu")
+    tidy = [ear.receiver.is_tidy]
+    for step in (ear.ask, ear.receiver.reset, lambda: ear.hear(b"\0"), lambda: ear.hear(ear.framed() + b"\0")):
+        ear.ask()
+        ear.hear(ear.framed())
+        assert ear.receiver.is_tidy
+        step()
+        tidy.append(ear.receiver.is_tidy)
+    assert tidy == [False] * 5
+
+
+async def test_an_adapter_that_has_echoed_may_leave_its_echo_out():
+    ear = Ear("modbus-rtu")
+    first = ear.ask()
+    ear.hear(b"\0\0\0" + first.data + ear.framed())
+    second = ear.ask()
+    ear.hear(ear.framed())
+    assert (first.reply, first.echo_seen, second.reply, second.echo_seen) == (ANSWER, True, ANSWER, False)
+
+
+@pytest.mark.parametrize("protocol", ["modbus-rtu", "modbus-tcp"])
+async def test_frames_before_any_request_or_from_unknown_stations_do_no_harm(protocol):
+    ear = Ear(protocol)
+    ear.receiver.feed(ear.framed(station=9) + ear.framed(b"\x83\x0b"), 100)
+    transaction = ear.ask()
+    ear.hear(ear.framed(station=9), ear.framed(b"\x83\x0b", station=4), ear.framed(b"\x83\x0b", station=6))
+    assert (transaction.done.done(), ear.schedule.is_calm, ear.withdrawn) == (False, True, [])
+    ear.hear(ear.framed())
+    assert transaction.reply == ANSWER
+
+
+@pytest.mark.parametrize("needs_no_proof", [False, True])
+async def test_a_reply_that_may_be_an_earlier_requests_ends_only_a_fence(needs_no_proof):
+    ear = Ear("modbus-rtu")
+    ear.ask()
+    transaction = ear.ask()
+    transaction.needs_no_proof = needs_no_proof
+    ear.hear(ear.framed())
+    assert (transaction.done.done(), ear.peers[5].answered_late) == (needs_no_proof, not needs_no_proof)
+
+
+@pytest.mark.parametrize(
+    ("protocol", "late_station", "waited_s", "code"),
+    [
+        ("modbus-rtu", 5, 0.7, "replies-late"),
+        ("modbus-rtu", 6, 0.5, "no-reply"),
+        ("modbus-tcp", 5, 0.7, "replies-late"),
+        ("modbus-tcp", 6, 0.9, "no-reply"),
+    ],
+)
+async def test_a_late_reply_gives_the_request_that_it_held_up_its_time_again(
+    far, protocol, late_station, waited_s, code
+):
+    ear, loop = Ear(protocol), asyncio.get_running_loop()
+    for _ in range(2):
+        ear.ask(STATE, late_station)
+    transaction = ear.ask()
+    transaction.wait_s = 0.5
+    loop.call_later(0.5, transaction.expire)
+    for value, at in enumerate((0.2, 0.4)):
+        loop.call_later(at, ear.hear, ear.framed(bytes([3, 2, 0, value]), late_station))
+    await transaction.done
+    assert (transaction.response_s, str(transaction.error).cause.code) == (pytest.approx(waited_s + 0.005), code)
+    assert ear.peers[late_station].answered_late
+
+
+async def test_so_does_a_reply_under_an_old_number(far):
+    ear, loop = Ear("modbus-tcp"), asyncio.get_running_loop()
+    await ear.time_out(ear.ask(station=6))
+    transaction = ear.ask()
+    transaction.wait_s = 0.5
+    loop.call_later(0.5, transaction.expire)
+    loop.call_later(0.2, ear.hear, ear.framed(station=6, number=1))
+    await transaction.done
+    assert (transaction.response_s, transaction.heard_late_reply) == (pytest.approx(0.705), False)
+
+
+@pytest.mark.parametrize("protocol", ["modbus-rtu", "modbus-tcp"])
+async def test_a_reply_after_the_time_out_is_a_sign_of_life_and_no_more(protocol):
+    ear = Ear(protocol)
+    await ear.time_out(transaction := ear.ask())
+    ear.hear(ear.framed())
+    assert (transaction.reply, ear.peers[5].answered_late) == (b"", True)
+    assert ear.peers[5].backlog.is_clear == (protocol == "modbus-rtu")
+
+
+async def test_a_reply_in_time_closes_the_older_numbers():
+    ear = Ear("modbus-tcp")
+    await ear.time_out(ear.ask(station=6))
+    ear.numbering.newest = 1000
+    ear.ask()
+    ear.hear(ear.framed())
+    assert not ear.numbering.open
+    transaction = ear.ask()
+    ear.hear(ear.framed(number=1001))
+    assert not transaction.heard_wrong_number
+
+
+async def test_only_a_second_reply_that_differs_withdraws_the_reading():
+    ear = Ear("modbus-rtu")
+    for request, body in ((STATE, b"\3\2\0\0"), (WEIGHT, ANSWER)):
+        ear.ask(request)
+        ear.hear(ear.framed(body), ear.framed(body), ear.framed(b"\x83\2"))
+    assert (ear.withdrawn, ear.peers[5].answered_late) == ([], False)
+    ear.hear(ear.framed(ANSWER[:-1] + b"\x09"))
+    assert [str(error).cause.code for error in ear.withdrawn] == ["second-talker"]
+
+
+async def test_without_a_converter_the_number_alone_proves_a_reply():
+    def heard(message, number=None):
+        header = struct.pack("<HHIIQI", 0x6F, 16 + len(message), 7, 0, number or ear.numbering.newest, 0)
+        ear.hear(header + struct.pack("<IHHHHHH", 0, 0, 2, 0, 0, 0xB2, len(message)) + message)
+
+    ear, request, value = Ear("ethernet-ip"), cip.get_attribute(1, 1, 1), bytes.fromhex("8E000000 07")
+    ear.peers[1] = ear.peers[0] = Peer(numbered=True)
+    await ear.time_out(ear.ask(request, 1))
+    transaction = ear.ask(request, 1)
+    heard(value, number=1)
+    heard(bytes.fromhex("8E000500"))
+    assert (transaction.error.certain, ear.numbering.converter_s) == (True, 0)
+    transaction = ear.ask(request, 1)
+    heard(value)
+    assert transaction.reply == value
+    for station, message, code in (
+        (1, bytes.fromhex("90000000"), "reply-misfit"),
+        (0, value, "wrong-address"),
+        (5, value, "wrong-address"),
+    ):
+        transaction = ear.ask(request, station)
+        heard(message)
+        assert str(await ear.time_out(transaction)).cause.code == code

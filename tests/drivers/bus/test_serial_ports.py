@@ -8,14 +8,10 @@ from decimal import Decimal
 import pytest
 import serial
 
-from drivers.bus import adapters
-from drivers.bus.adapters import AdapterGuard
 from drivers.commands import Command
-from drivers.errors import LinkDown
 from drivers.reading import State
 from drivers.simulation.line import Line
 from drivers.simulation.ports import PseudoTerminal
-from gateway.cli.ports import describe_ports
 from gateway.plant.orders import Status
 from gateway.settings.load import parse
 from tests.drivers.bus.test_link import acquainted, words
@@ -94,75 +90,6 @@ async def test_a_listener_keeps_rts_low(rig, monkeypatch, listen_only):
     bus = rig.bus(await rig.line("modbus-rtu", listen_only=listen_only))
     await bus.connection.tried.wait()
     assert levels == [not listen_only]
-
-
-class Usb:
-    """The kernel's and udev's files for USB adapters of one model."""
-
-    def __init__(self, folder):
-        self.folder = folder
-        self.name = folder / "serial/by-id/usb-adapter"
-        for each in ("tty", "serial/by-id", "serial/by-path"):
-            (folder / each).mkdir(parents=True)
-
-    def plug(self, tty, socket, serial_number):
-        port = self.folder / "usb" / socket / f"{socket}:1.0" / tty
-        port.mkdir(parents=True, exist_ok=True)
-        for name, text in {"idVendor": "1a86", "idProduct": "7523", "serial": serial_number}.items():
-            (port.parents[1] / name).write_text(text)
-        (port.parent / "bInterfaceNumber").write_text("00")
-        (self.folder / "tty" / tty).mkdir()
-        (self.folder / "tty" / tty / "device").symlink_to(port)
-        (self.folder / tty).touch()
-        for link in (self.name, self.folder / "serial/by-path" / socket):
-            link.unlink(missing_ok=True)
-            link.symlink_to(self.folder / tty)
-
-    def pull(self, tty):
-        (self.folder / "tty" / tty / "device").unlink()
-        (self.folder / "tty" / tty).rmdir()
-        (self.folder / tty).unlink()
-
-
-@pytest.fixture
-def usb(tmp_path, monkeypatch):
-    monkeypatch.setattr(adapters, "TTYS", tmp_path / "tty")
-    return Usb(tmp_path)
-
-
-def guard_of(usb, serial_number):
-    usb.plug("ttyUSB0", "1-1", serial_number)
-    guard = AdapterGuard(str(usb.name))
-    guard.opened(guard.admit())
-    return guard
-
-
-@pytest.mark.parametrize("serial_number", ["", "A1B2C3"])
-def test_a_name_that_has_passed_to_a_twin_is_refused(usb, serial_number):
-    guard = guard_of(usb, serial_number)
-    usb.plug("ttyUSB1", "1-2", serial_number)
-    with pytest.raises(LinkDown, match="Two adapters"):
-        AdapterGuard(str(usb.name)).admit()
-    usb.pull("ttyUSB0")
-    with pytest.raises(LinkDown, match="another USB socket"):
-        guard.admit()
-    usb.plug("ttyUSB2", "1-1", serial_number)
-    assert guard.admit().socket == "1-1"
-
-
-@pytest.mark.parametrize(("serial_number", "follows"), [("", False), ("0001", False), ("A1B2C3", True)])
-def test_only_an_adapter_with_a_number_of_its_own_is_followed_to_another_socket(usb, serial_number, follows):
-    guard = guard_of(usb, serial_number)
-    [offered, *_] = describe_ports({str(usb.folder / "ttyUSB0"): "CH340"}, usb.folder / "serial")
-    assert ("by-id" if follows else "by-path") in offered
-    usb.pull("ttyUSB0")
-    guard.admit()
-    usb.plug("ttyUSB0", "1-2", serial_number)
-    if follows:
-        assert guard.admit().socket == "1-2"
-    else:
-        with pytest.raises(LinkDown, match="another USB socket"):
-            guard.admit()
 
 
 async def test_a_scale_never_shows_the_twins_line(rig, tmp_path):

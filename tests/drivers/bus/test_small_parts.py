@@ -1,70 +1,16 @@
-"""The age of overheard input, the slicing of floods and the order of turns, at their limits."""
+"""The slicing of floods, the order of turns, shared timers and calls in threads."""
 
 import asyncio
+import queue
+import threading
+from functools import partial
 
 import pytest
 
-from drivers.bus.frames import Frame
-from drivers.bus.input_age import InputAge
+from drivers.bus.batched_timers import shared_timers
 from drivers.bus.intake import Intake
-from drivers.bus.listener import Listener
 from drivers.bus.priority_lock import PriorityLock
-from drivers.bus.protocols import make_framing
-from drivers.bus.wire import Wire
-
-NOW = 100.0
-SLOW_LINE = Wire(name="line", protocol="modbus-rtu", serial="line", baud=10_000, framing="8N1")
-SERVER = Wire(name="line", protocol="modbus-rtu", tcp="127.0.0.1:1")
-
-
-def settled(wire=SLOW_LINE):
-    age = InputAge(wire)
-    age.opened(NOW - 1)
-    for tenths in range(10, -1, -1):
-        age.look(NOW - tenths / 10)
-    return age
-
-
-@pytest.mark.parametrize(("unlooked_s", "is_fresh"), [(0.49, True), (0.51, False)])
-@pytest.mark.parametrize("timer_comes_first", [False, True])
-def test_input_is_of_unknown_age_for_a_moment_after_a_stall(unlooked_s, is_fresh, timer_comes_first):
-    age, woke = settled(), NOW + unlooked_s
-    if timer_comes_first:
-        age.look(woke)
-    assert age.is_fresh(1, woke) == is_fresh
-    age.look(woke)
-    assert [age.is_fresh(1, woke + after_s) for after_s in (0.14, 0.16)] == [is_fresh, True]
-
-
-def test_and_after_an_opening_and_while_closed():
-    age = settled()
-    age.closed()
-    assert not age.is_fresh(1, NOW)
-    age.opened(NOW)
-    assert [age.is_fresh(1, NOW + after_s) for after_s in (0.14, 0.16)] == [False, True]
-
-
-@pytest.mark.parametrize(("wire", "most"), [(SLOW_LINE, 450), (SERVER, 2028)])
-def test_more_bytes_than_the_line_can_have_carried_are_not_fresh(wire, most):
-    age = settled(wire)
-    assert [age.is_fresh(size, NOW) for size in (most - 101, 100, 2)] == [True, True, False]
-    assert age.too_fast_at == NOW
-
-
-def test_a_flood_is_held_against_the_line_only_briefly():
-    age = settled()
-    age.is_fresh(100_000, NOW)
-    assert [age.is_fresh(0, NOW + after_s) for after_s in (0.24, 0.38, 0.4)] == [False, False, True]
-
-
-@pytest.mark.parametrize(("fresh_request", "fresh_reply"), [(True, True), (True, False), (False, True)])
-def test_an_exchange_is_told_only_if_both_its_halves_are_fresh(fresh_request, fresh_reply):
-    framing, heard = make_framing("modbus-rtu"), []
-    listener = Listener(framing)
-    listener.subscribe(1, heard.append)
-    listener.feed(framing.wrap(Frame(1, bytes.fromhex("03 0000 0001"))), is_fresh=fresh_request)
-    listener.feed(framing.wrap(Frame(1, bytes.fromhex("03 02 0007"))), is_fresh=fresh_reply)
-    assert len(heard) == (fresh_request and fresh_reply)
+from drivers.bus.threads import in_own_thread
 
 
 @pytest.mark.parametrize(("size", "kept", "overruns"), [(256, 256, 0), (257, 257, 0), (4096, 4096, 0), (4097, 4096, 1)])
@@ -98,3 +44,76 @@ async def test_the_urgent_go_first_or_every_other_turn(alternates, order):
     lock.give_back()
     await asyncio.wait(tasks.values())
     assert ("".join(served), lock.waits, lock.take_if_free()) == (order, 6, True)
+
+
+async def test_an_overrun_counts_what_is_still_waiting():
+    for second_size, overruns in ((1352, 0), (1353, 1)):
+        told = []
+        intake = Intake(lambda _: None, partial(told.append, "overrun"))
+        intake.feed(bytes(3000))
+        intake.feed(bytes(second_size))
+        assert (len(told), len(intake.waiting)) == (overruns, 4096)
+
+
+async def test_the_urgent_always_go_first_by_default_and_after_the_lock_was_free():
+    async def take_turn(lock, name):
+        await lock.wait(urgent=name.isupper())
+        served.append(name)
+        lock.give_back()
+
+    alternating = PriorityLock(alternates=True)
+    for lock, names, order in ((PriorityLock(), "aAB", "ABa"), (alternating, "A", "A"), (alternating, "aA", "Aa")):
+        served = []
+        assert lock.take_if_free()
+        lock.give_back()
+        assert lock.take_if_free()
+        tasks = [asyncio.create_task(take_turn(lock, name)) for name in names]
+        await asyncio.sleep(0)
+        lock.give_back()
+        await asyncio.wait(tasks)
+        assert "".join(served) == order
+
+
+@pytest.mark.parametrize("was_granted", [False, True])
+async def test_a_waiter_that_is_cancelled_gives_back_only_a_turn_that_it_had_got(was_granted):
+    lock = PriorityLock()
+    lock.take_if_free()
+    waiter = asyncio.create_task(lock.wait(urgent=False))
+    await asyncio.sleep(0)
+    if was_granted:
+        lock.give_back()
+    waiter.cancel()
+    await asyncio.wait([waiter])
+    assert (waiter.cancelled(), lock.take_if_free()) == (True, was_granted)
+
+
+async def test_timers_fire_at_the_end_of_their_step_unless_they_are_removed(far):
+    def note(name):
+        fired[name] = loop.time() - began
+
+    loop, fired, timers = asyncio.get_running_loop(), {}, shared_timers(0.25)
+    assert timers is shared_timers(0.25) is not shared_timers(0.5)
+    await asyncio.sleep((began := loop.time() // 1 + 1) - loop.time())
+    removed = partial(note, "removed")
+    batch = timers.call_at(began + 0.3, lambda: batch.pop(removed))
+    assert timers.call_at(began + 0.4, removed) is batch
+    for after_s in (0.1, 0.45, 0.55):
+        timers.call_at(began + after_s, partial(note, after_s))
+    await asyncio.sleep(1)
+    assert fired == pytest.approx({0.1: 0.25, 0.45: 0.5, 0.55: 0.75})
+
+
+async def test_a_call_in_a_thread_returns_or_raises_and_does_not_hold_up_the_exit():
+    assert await in_own_thread(lambda: threading.current_thread().daemon)
+    with pytest.raises(KeyError):
+        await in_own_thread(lambda: {}["missing"])
+
+
+async def test_a_result_that_comes_after_its_caller_has_gone_is_disposed_of():
+    may_end, disposed = threading.Event(), queue.Queue()
+    caller = asyncio.create_task(in_own_thread(lambda: may_end.wait() and "port", if_unwanted=disposed.put))
+    await asyncio.sleep(0)
+    caller.cancel()
+    await asyncio.wait([caller])
+    may_end.set()
+    assert disposed.get(timeout=20) == "port"
