@@ -55,8 +55,11 @@ class Passive(WeightSource):
         return self.take(words, channels, at) if channels else {}
 
     def misordered(self, words: Sequence[int], channel: int, at: Stamp) -> Reading | None:
-        order = next((order for order in ORDERS if order != self.order and self.fits(order, words, channel)), None)
-        return None if order is None else Reading(State.DEVICE_FAULT, at, _MISORDERED(keys=str(order)))
+        """A small number makes sense with its words turned round too, so another order counts only if ours fails."""
+        fitting = [order for order in ORDERS if self.fits(order, words, channel)]
+        if not fitting or self.order in fitting:
+            return None
+        return Reading(State.DEVICE_FAULT, at, _MISORDERED(keys=str(fitting[0])))
 
     def all_zero(self, channels: Sequence[int], at: Stamp) -> dict[int, Reading]:
         self.forget()
