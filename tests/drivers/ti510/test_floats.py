@@ -1,19 +1,13 @@
-"""Which numbers of the terminal count as weights, at the exact limits."""
+"""Which floats count as weights, at the exact limits, and what they prove about their byte order."""
 
-import contextlib
 import struct
 from decimal import Decimal
 
 import pytest
 
-from drivers.reading import Stamp
-from drivers.ti510.codec import Doubt, ShownWeights
-from drivers.ti510.floats import NotAWeight, as_weight, is_likelier, weight_of
-from drivers.ti510.options import Ti510Options
-from drivers.ti510.overflow import OverflowGuard, is_too_small
-
-TARED = 0xA000
-UNTARED = 0x8000
+from drivers.errors import OutOfRange
+from drivers.ti510.floats import Floats, NotAWeight, as_weight, float_words, is_likelier, require_weight, weight_of
+from tests.support.scripted_device import cause_of, words
 
 
 def decimal(text):
@@ -37,6 +31,15 @@ def decimal(text):
         (0.10090001, 1, "0.1"),
         (0.1011, 1, "0.1011"),
         (1e-20, 1, None),
+        (10_000_000, 1, None),
+        (20_000_000, 1, None),
+        (9_999_999, 1, "9999999"),
+        (-0.10090001, 1, "-0.1"),
+        (0.101, 1, "0.101"),
+        (1234.561, None, "1234.561"),
+        (1234.5602, None, "1234.56"),
+        (1000.0003, None, None),
+        (-1234.5602, None, "-1234.56"),
     ],
 )
 def test_a_float_is_a_weight_if_a_display_could_show_it(number, decimals, weight):
@@ -56,78 +59,69 @@ def test_a_float_is_a_weight_if_a_display_could_show_it(number, decimals, weight
         ("1.55", None, 1, False),
         ("1.5", "1.55", 1, True),
         ("1.55", "123456", 1, False),
+        ("1.55", "1.5", 1, False),
+        ("1234567", None, None, False),
+        ("1.54", "1.5", 1, False),
+        ("1.5", "1.54", 1, True),
+        ("1.55", "1.23456", 1, True),
     ],
 )
 def test_the_rounder_of_two_byte_orders_is_likelier(weight, other, decimals, expected):
     assert is_likelier(Decimal(weight), decimal(other), decimals) == expected
 
 
-@pytest.mark.parametrize(
-    ("values", "status", "is_whole", "weights"),
-    [
-        ({"gross": 7}, UNTARED, True, (7, 7, 0)),
-        ({"net": 7}, UNTARED, True, (7, 7, 0)),
-        ({"tare": 0}, UNTARED, False, (None, None, 0)),
-        ({"net": 5}, TARED, False, (None, 5, None)),
-        ({"gross": 8, "net": 5}, TARED, True, (8, 5, 3)),
-        ({"gross": 8, "tare": 3}, TARED, True, (8, 5, 3)),
-        ({"net": 5, "tare": 3}, TARED, True, (8, 5, 3)),
-        ({"gross": 5, "net": 5}, UNTARED, True, (5, 5, 0)),
-        *(({"gross": 5, "net": net}, TARED, True, None) for net in (5, 6)),
-        *(({"gross": 5, "net": net}, UNTARED, True, None) for net in (4, 6)),
-        ({"gross": 5, "tare": 0}, TARED, True, None),
-        ({"gross": 5, "tare": 1}, UNTARED, True, None),
-    ],
-)
-def test_the_third_weight_follows_from_two_that_fit_the_net_bit(values, status, is_whole, weights):
-    shown = ShownWeights({name: Decimal(value) for name, value in values.items()}, status, Stamp(0, 0))
-    reading = shown.reading(0)
-    assert (shown.is_whole, reading.net_mode, reading.stable) == (is_whole, status == TARED, True)
-    assert (None if shown.contradicts_itself else (reading.gross, reading.net, reading.tare)) == weights
+def test_a_weight_gets_the_displays_decimals_and_anything_else_says_what_it_is():
+    assert [str(require_weight(bytes.fromhex("44A96000"), decimals)) for decimals in (None, 1)] == ["1355", "1355.0"]
+    for data, text in (("7FC00000", "not a number"), ("A9440060", "not a plausible number")):
+        with pytest.raises(NotAWeight, match=text):
+            require_weight(bytes.fromhex(data), None)
 
 
-@pytest.mark.parametrize(("times", "is_fault"), [((5, 5.5, 6.1), True), ((5, 5.5, 5.9), False), ((5, 9), False)])
-def test_a_doubt_is_a_fault_after_a_second_and_three_looks(times, is_fault):
-    doubt = Doubt()
-    for _ in range(2):
-        faults = [doubt.reading("", Stamp(at, at)) is not None for at in times]
-        assert faults == [False] * (len(times) - 1) + [is_fault]
-        doubt.clear()
+def test_a_value_is_sent_only_if_a_float_keeps_all_its_digits():
+    assert float_words(Decimal(1355), "double") == (0x0060, 0xA944)
+    assert float_words(Decimal("25.1"), "none") == (0x41C8, 0xCCCD)
+    for value in ("25.1000001", "25.0999999"):
+        with pytest.raises(OutOfRange, match="more digits"):
+            float_words(Decimal(value), "none")
 
 
-@pytest.mark.parametrize(("signed", "most"), [(True, "3276.7"), (False, "6553.5")])
-def test_the_largest_capacity_of_sixteen_bits(signed, most):
-    options = Ti510Options(format="integer", decimals=1, signed=signed)
-    assert [is_too_small(options, Decimal(most) + more) for more in (0, Decimal("0.1"))] == [False, True]
+def decoded(floats, *values):
+    """Each value's weight, or the cause of its fault. "forget" is a failure in between."""
+    seen = []
+    for value in values:
+        try:
+            seen.append(floats.forget() if value == "forget" else str(floats.weight(*words(value))))
+        except NotAWeight as fault:
+            seen.append(cause_of(fault).removeprefix("ti510-"))
+    return seen
+
+
+ONLY_OURS, ONLY_OTHER, NAN = "44A9 6000", "6000 44A9", "7FC0 0000"
+ROUNDER_OTHER = "4000 447B"
+"""2.00418, or 1005 with its words swapped."""
 
 
 @pytest.mark.parametrize(
-    ("increment", "counts", "words"),
+    ("values", "expected"),
     [
-        (2, [0, -22, 30_000], None),
-        (2, [-24], "further below zero"),
-        (2, [-200, 200], None),
-        (2, [-202], "above the 32767"),
-        (2, [-24, 202], "above the 32767"),
-        (10, [-500, 500], None),
-        (10, [-510], "above the 32767"),
-        (2, [65_512], None),
-        (2, [65_514], "small negative"),
-        (5, [65_531], "small negative"),
-        (5, [65_530], None),
-        (5, [7], "no multiple"),
-        *((None, [step, -11 * step], None) for step in (1, 2, 5, 10, 20, 50, 100, 200, 500)),
-        *(
-            (None, [step, -12 * step], "cannot be trusted|can be trusted")
-            for step in (1, 2, 5, 10, 20, 50, 100, 200, 500)
-        ),
+        ([ROUNDER_OTHER], ["byte-order"]),
+        (["447B 4000", ROUNDER_OTHER], ["1005", "byte-order"]),
+        (["0000 0000", ROUNDER_OTHER], ["0", "byte-order"]),
+        ([ONLY_OURS, ROUNDER_OTHER], ["1355", "2.00418"]),
+        (["41CC 0000", ROUNDER_OTHER], ["25.5", "2.00418"]),
+        ([ONLY_OURS, "forget", ROUNDER_OTHER], ["1355", None, "byte-order"]),
+        ([ONLY_OURS, ONLY_OTHER, ROUNDER_OTHER], ["1355", "byte-order", "byte-order"]),
+        (["0000 41CC", "447B 4000", ONLY_OURS], ["byte-order", "byte-order", "1355"]),
+        ([NAN, "447B 4000"], ["not-a-number", "1005"]),
+        (["A944 0060", "447B 4000"], ["implausible", "1005"]),
     ],
 )
-def test_a_weight_that_has_wrapped_is_told_from_one_that_swings(increment, counts, words):
-    guard = OverflowGuard(Ti510Options(format="integer", decimals=0, increment=increment), None, {})
-    for gross in counts[:-1]:
-        with contextlib.suppress(NotAWeight):
-            guard.see(gross)
-    with pytest.raises(NotAWeight, match=words) if words else contextlib.nullcontext():
-        guard.see(counts[-1])
-        guard.check()
+def test_the_byte_order_is_in_doubt_until_a_weight_fits_no_other(values, expected):
+    assert decoded(Floats("none", None, ["none", "word"]), *values) == expected
+
+
+def test_the_first_order_that_fits_better_stays_the_one_to_try():
+    floats = Floats("double", None)
+    for value in ("3FC0 0000", "A944 0060"):
+        with pytest.raises(NotAWeight, match='byte_order = "none"'):
+            floats.weight(*words(value))
