@@ -71,7 +71,11 @@ def _of_zero(before: Reading, after: Reading, has_moved: bool) -> Effect:
         return Effect.ABSENT if after.gross == before.gross else Effect.HIDDEN
     # The last digit may flicker after a zero, but a flicker alone is no zero.
     has_jumped = after.stable and abs(before.gross) > _FLICKER_BELOW_STEPS * step
-    return Effect.SEEN if has_jumped and abs(after.gross) <= step else Effect.ABSENT
+    if has_jumped and abs(after.gross) <= step:
+        return Effect.SEEN
+    # More than drift is another load, even if its motion fell between two looks.
+    drift = max(_FLICKER_BELOW_STEPS * step, abs(before.gross) / 100)
+    return Effect.ABSENT if abs(after.gross - before.gross) <= drift else Effect.HIDDEN
 
 
 def _of_tare(before: Reading, after: Reading) -> Effect:

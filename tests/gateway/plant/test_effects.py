@@ -36,8 +36,8 @@ def mode_only(net_mode):
         (Command.ZERO, None, weights(0), weights(0), Effect.ALREADY_SO),
         (Command.ZERO, None, weights(3), weights(0, stable=False), Effect.MOVING),
         (Command.ZERO, None, weights(0), weights(0, stable=False), Effect.MOVING),
-        (Command.ZERO, None, weights(0), weights(15), Effect.ABSENT),
-        (Command.ZERO, None, weights(8, decimals=None), weights("0.9", decimals=None), Effect.ABSENT),
+        (Command.ZERO, None, weights(0), weights(15), Effect.HIDDEN),
+        (Command.ZERO, None, weights(8, decimals=None), weights("0.9", decimals=None), Effect.HIDDEN),
         (Command.ZERO, None, weights(8, decimals=None), weights(0, decimals=None), Effect.SEEN),
         (Command.TARE, None, weights(8, decimals=None), weights(8, "6.5", decimals=None), Effect.OTHER),
         (Command.TARE, None, weights(50), weights(80, 50, stable=False), Effect.SEEN),
@@ -72,13 +72,19 @@ def test_a_zero_may_flicker_by_one_step_if_it_came_from_more_than_five():
         ("-0.6", "-0.1", Effect.SEEN),
         ("0.5", "0.1", Effect.ABSENT),
         ("0.6", "0.2", Effect.ABSENT),
-        ("0.6", "-0.2", Effect.ABSENT),
+        ("0.6", "-0.2", Effect.HIDDEN),
         ("0.6", "0.05", Effect.SEEN),
         ("0.1", "0", Effect.SEEN),
         ("-0.1", "0", Effect.SEEN),
     ):
         assert effect_of(Command.ZERO, None, weights(before), weights(after)) is effect, (before, after)
-    assert effect_of(Command.ZERO, None, weights(8), weights("0.1", stable=None)) is Effect.ABSENT
+    assert effect_of(Command.ZERO, None, weights(8), weights("0.1", stable=None)) is Effect.HIDDEN
+
+
+def test_a_zero_is_absent_only_if_the_load_has_drifted_by_five_steps_or_one_percent_at_most():
+    for before, drifted, changed in ((8, "8.5", "8.6"), (8, "7.5", "7.4"), (200, 202, "202.01"), (-200, -202, -203)):
+        effects = [effect_of(Command.ZERO, None, weights(before), weights(after)) for after in (drifted, changed)]
+        assert effects == [Effect.ABSENT, Effect.HIDDEN]
 
 
 def test_after_motion_only_an_exact_zero_counts_and_only_the_old_weight_shows_that_there_was_none():

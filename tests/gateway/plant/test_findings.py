@@ -108,8 +108,8 @@ async def test_after_motion_the_device_may_still_run_it_until_it_has_renewed_its
     zero = sent(Command.ZERO)
     after(zero, reading(101, stable=False))
     assert [after(zero, reading(asked)).may_run_later for asked in (101.99, 102, 103)] == [True, False, False]
-    assert after(zero, reading(103, 9)).effect is Effect.HIDDEN
-    assert after(sent(Command.ZERO), reading(101, stable=None), reading(101.5, 9)).effect is Effect.ABSENT
+    assert after(zero, reading(103, "8.01")).effect is Effect.HIDDEN
+    assert after(sent(Command.ZERO), reading(101, stable=None), reading(101.5, "8.01")).effect is Effect.ABSENT
     assert not after(sent(Command.CLEAR_TARE), reading(101, stable=False)).may_run_later
 
 
