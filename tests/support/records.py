@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import os
+import re
 import resource
 import shutil
 import sqlite3
@@ -15,8 +16,10 @@ from unittest import mock
 from structlog.testing import capture_logs
 
 from gateway.cli.main import main
+from gateway.records.ledger import tables
 from gateway.records.ledger.file import Ledger
-from gateway.records.ledger.record import Weighing
+from gateway.records.ledger.inspection import inspected
+from gateway.records.ledger.record import Record, Weighing
 from gateway.times import SECOND, time_of_day
 
 RELEASED = Path(__file__).parents[1] / "released" / "state-d316f3d"
@@ -45,6 +48,36 @@ def weighing(number, scale=None, time=None):
     return Weighing(scale or "AB"[number % 2], "ana", time, "ok", "kg", gross, gross, 0.0, 1, True, False, "none")
 
 
+def chain(numbers, **keys):
+    """Records under these numbers, each chained to the one with the number before."""
+    records = {}
+    for number in numbers:
+        previous = records[number - 1].checksum if number - 1 in records else ""
+        records[number] = Record.sealed(number, weighing(number, **keys), previous)
+    return records
+
+
+def fill(db, numbers, **keys):
+    records = chain(numbers, **keys)
+    tables.insert(db, records.values())
+    return records
+
+
+def rewrite(db, record):
+    """As someone would who knows how the checksum is made."""
+    forged = Record.sealed(record.number, record.weighing._replace(gross=99.0), record.previous)
+    tables.insert(db, [forged], if_taken="REPLACE")
+
+
+def remarks_in(db, *kinds):
+    return [(each.kind, each.first, each.last) for each in tables.remarks(db) if not kinds or each.kind in kinds]
+
+
+def names_in(folder):
+    """With TIME for the time in a name."""
+    return sorted(re.sub(r"\d{8}T\d{6}\.\d{6}", "TIME", path.name) for path in folder.iterdir())
+
+
 class Stored:
     """`folder` gets a settings file that names `state_dir`."""
 
@@ -68,6 +101,17 @@ class Stored:
         with self.ledger() as ledger:
             first = ledger.run(lambda db: ledger.last.number + 1)
             return ledger.add([weighing(number, **keys) for number in range(first, first + count)])[-1]
+
+    def run(self, work):
+        with self.ledger() as ledger:
+            return ledger.run(work)
+
+    def records(self):
+        return {record.number: record for record in self.run(lambda db: tables.select(db, ""))}
+
+    def findings(self):
+        with inspected(self.state_dir) as inspection:
+            return inspection.findings
 
     def sql(self, statement, *values):
         with contextlib.closing(sqlite3.connect(self.file)) as db, db:

@@ -95,10 +95,11 @@ def _has_format_1(columns: tuple[str, ...]) -> bool:
 
 
 def _salvage(db: sqlite3.Connection, source: Path) -> None:
+    remarks: list[tuple[int, Remark]] = []
     for found in salvage.rows_in(source):
         if len(found.values) == len(REMARK_COLUMNS):
             if remark := Remark.from_row(found.values):
-                tables.add_remark(db, remark)
+                remarks.append((found.rowid, remark))
         elif len(found.values) >= len(RECORD_COLUMNS):
             _, *fields, previous, checksum = found.values[: len(RECORD_COLUMNS)]
             record = Record.sealed(found.rowid, Weighing._make(fields), previous)
@@ -108,6 +109,9 @@ def _salvage(db: sqlite3.Connection, source: Path) -> None:
             weighing = Weighing(*found.values[1:])
             if _is_plausible(weighing) and _adds_up(weighing):
                 db.execute(_KEEP_OLD_ROW, [found.rowid, *found.values[1:]])
+    # They may be found in any order, but a later remark overrules an earlier one.
+    for _rowid, remark in sorted(remarks):
+        tables.add_remark(db, remark)
 
 
 def _seal_old_rows(db: sqlite3.Connection) -> bool:
