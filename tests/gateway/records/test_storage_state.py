@@ -5,6 +5,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from structlog.testing import capture_logs
 
 from drivers.causes import as_detail
 from gateway.records.storage import DiskSpace, Storage, StorageState, Trouble, disk_space
@@ -52,3 +53,12 @@ def test_the_worst_trouble_leads_and_each_change_is_told_once_despite_a_broken_v
     storage.note_records_checked()
     assert told == ["low", "failing", "failing", "damaged", "low", "ok", "ok"]
     assert (storage.snapshot()["audit_lines_waiting"], storage.snapshot()["audit_lines_lost"]) == (0, 0)
+
+
+def test_low_room_is_a_warning_in_the_log_and_the_rest_are_errors():
+    storage = Storage()
+    with capture_logs() as logged:
+        for state in ("low", "damaged", "failing"):
+            storage.report("disk", Trouble(StorageState(state), as_detail("Why.")))
+        storage.report("disk", None)
+    assert [entry["log_level"] for entry in logged] == ["warning", "error", "error", "info"]
