@@ -48,3 +48,46 @@ async def test_failures_are_forgotten_after_a_quarter_of_an_hour(attempt, clock,
         await attempt()
     clock.advance(quiet_s)
     assert (await attempt(), await attempt()) == (0, wait_s)
+
+
+async def test_the_wait_never_overflows_and_an_address_stays_in_line_past_20_failures(attempt):
+    assert [await attempt() for _ in range(1100)][-1] == 8
+    assert await attempt(name="new") == 8
+
+
+@pytest.mark.parametrize(("others", "wait_s"), [(3, 0.5), (4, 0), (9, 0)])
+async def test_only_the_latest_names_and_addresses_are_remembered(attempt, monkeypatch, others, wait_s):
+    monkeypatch.setattr("gateway.opcua.throttle._MAX_RECORDS", 6)
+    for _ in range(3):
+        await attempt()
+    for number in range(others):
+        await attempt(host="b", name=str(number), is_right=True)
+    assert await attempt() == wait_s
+
+
+async def test_an_address_has_one_password_checked_at_a_time_and_others_do_not_wait_for_it():
+    throttle, checking, released = Throttle(), [], asyncio.Event()
+
+    def attempt(host, name):
+        async def check():
+            checking.append((host, name))
+            return await released.wait()
+
+        return asyncio.create_task(throttle.attempt(host, name, check))
+
+    attempts = [attempt("a", "ana"), attempt("a", "ivan"), attempt("b", "ana")]
+    for _ in range(3):
+        await asyncio.sleep(0)
+    assert checking == [("a", "ana"), ("b", "ana")]
+    released.set()
+    assert await asyncio.gather(*attempts) == [True] * 3
+
+
+async def test_an_attempt_waits_16_s_for_its_turn_but_its_check_may_take_longer(monkeypatch):
+    asked, patience = [], asyncio.timeout(60)
+
+    async def check():
+        return patience.when() is None
+
+    monkeypatch.setattr(asyncio, "timeout", lambda seconds: asked.append(seconds) or patience)
+    assert (await Throttle().attempt("a", "ana", check), asked) == (True, [16])
