@@ -4,6 +4,7 @@ from asyncua import ua
 from gateway.opcua.stack.space import NOTIFIER, Ids, tag_id
 from gateway.opcua.stack.values import Kind
 from tests.support.opcua import bare_stack, connect
+from tests.support.opcua_publishing import Publishing
 from tests.support.opcua_raw import raw_session
 from tests.support.opcua_subscriber import Subscriber
 
@@ -39,3 +40,8 @@ async def raw(stack):
 @pytest.fixture
 async def subscriber(raw):
     return await Subscriber.create(raw)
+
+
+@pytest.fixture
+async def publishing(virtual_time, monkeypatch):
+    return Publishing(monkeypatch)
