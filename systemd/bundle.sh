@@ -30,7 +30,8 @@ pip() { "$python" -m pip "$1" --quiet --disable-pip-version-check "${@:2}"; }
 platforms=(--platform "manylinux2014_$machine")
 for glibc in {17..36}; do platforms+=(--platform "manylinux_2_${glibc}_$machine"); done
 # pip would leave out what only the box's Python needs, because it judges by this machine's.
-mapfile -t by_python < <(sed -n 's/ ; python_full_version.*//p' "$source/requirements.lock")
+# Lines with further conditions are tools for the tests.
+mapfile -t by_python < <(sed -n 's/ ; python_full_version [^ ]* [^ ]*$//p' "$source/requirements.lock")
 
 pip wheel --no-deps --wheel-dir "$draft/wheels" "$source"
 pip download --dest "$draft/wheels" --only-binary :all: "${platforms[@]}" --python-version "$box_python" \

@@ -104,14 +104,17 @@ async def test_a_bundle_installs_without_an_index_and_forgets_its_build_folder(b
     with tarfile.open(tmp_path / "dist/weighgate-bundle.tar.gz") as archive:
         (name,) = {member.partition("/")[0] for member in archive.getnames()}
     assert re.fullmatch(rf"weighgate-[\d.]+-[0-9a-f]{{8}}-{ARCH}-py{PYTHON}", name)
+    libraries = {wheel.name.partition("-")[0] for wheel in (tmp_path / "dist" / name / "wheels").iterdir()}
+    assert libraries & {"asyncua", "o6", "numpy", "pytest"} == {"asyncua"}, "tools for the tests stay out"
     code, said = await box.run(tmp_path / "dist" / name / "systemd/install.sh")
     assert code == 0, said
     assert await run_command("grep", "-rlF", tmp_path, box.root) == (1, "", "")
 
     moved = box.root.rename(tmp_path / "image") / "opt/weighgate/current/bin"
-    assert (await run_command(moved / "weighgate", "check", "-c", tmp_path / "image/etc/weighgate/settings.toml"))[
-        0
-    ] == 0
+    code, _, errors = await run_command(
+        moved / "weighgate", "check", "-c", tmp_path / "image/etc/weighgate/settings.toml"
+    )
+    assert code == 0, errors
     uses_all = "import gateway.daemon, gateway.web.server, gateway.languages.catalogues as c; assert c.catalogue('ru')"
     assert await run_command(moved / "python", "-P", "-c", uses_all) == (0, "", "")
 
