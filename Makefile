@@ -1,17 +1,27 @@
 PYTHON ?= python3
 DIST ?= dist
+# The tests wait for devices more than they compute, so two cores carry this many.
+WORKERS ?= 8
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: install demo test lint bench records-run fault-run fault-judge mutants fuzz bundle catalogues lock
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: install demo test bytecode lint bench records-run fault-run fault-judge mutants fuzz bundle catalogues lock
 
 install: .venv/.installed
 
 demo: install
 	$(BIN)/weighgate demo $(ARGS)
 
-test: lint
-	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
+test:
+	@$(MAKE) --no-print-directory --jobs 2 lint bytecode
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)
+
+# Compiled once here, and not by each worker and each process that a test starts.
+bytecode: .venv/.installed-dev
+	$(BIN)/python -m compileall -q drivers gateway
+	@$(BIN)/pytest --collect-only --quiet --quiet >/dev/null || true
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -46,10 +56,11 @@ bundle: | $(BIN)/python
 catalogues: .venv/.installed-dev
 	$(BIN)/python -m tests.support.catalogues
 
-lock: install
-	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-annotate \
-		--custom-compile-command "make lock" --output-file requirements.lock pyproject.toml
+# Keeps the pins that still fit. To move one: make lock ARGS="--upgrade-package rich"
+lock: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --extra proof --no-annotate \
+		--custom-compile-command "make lock" --output-file requirements.lock pyproject.toml $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "weighgate needs Python 3.11 or later: make PYTHON=python3.11")'

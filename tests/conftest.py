@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 import uvloop
 from hypothesis import HealthCheck, settings
@@ -13,6 +15,17 @@ settings.load_profile("seeded")
 
 def pytest_asyncio_loop_factories():
     return {"uvloop": uvloop.new_event_loop}
+
+
+def pytest_collection():
+    gc.disable()
+
+
+def pytest_collection_finish():
+    """Modules and tests live to the end. Walking them in every full collection took a tenth of the suite's time."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+    gc.enable()
 
 
 def pytest_collection_modifyitems(items):

@@ -7,12 +7,13 @@ import zipfile
 from decimal import Decimal
 
 from gateway.passwords import hash_password
-from tests.support.daemon import OPEN, WEIGHGATE, Daemon, run_command
+from tests.support.daemon import OPEN, Daemon
+from tests.support.forked_cli import run_weighgate
 from tests.support.rig import add_sample, until
 
 
 async def weighgate(daemon, *words, typed=""):
-    code, output, errors = await run_command(*WEIGHGATE, *words, "-c", daemon.path, stdin=typed.encode())
+    code, output, errors = await run_weighgate(*words, "-c", daemon.path, stdin=typed.encode())
     assert "Traceback" not in errors
     return code, output + errors
 

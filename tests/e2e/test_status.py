@@ -8,7 +8,8 @@ import socket
 import aiohttp
 import pytest
 
-from tests.support.daemon import OPEN, WEIGHGATE, Daemon, run_command, wait_for
+from tests.support.daemon import OPEN, WEIGHGATE, Daemon, wait_for
+from tests.support.forked_cli import run_weighgate
 from tests.support.rig import until
 from tests.support.status import indicators
 
@@ -20,7 +21,7 @@ async def test_weights_go_on_without_the_page_and_status_says_what_is_wrong(rig)
         async with Daemon(rig, f"{OPEN}\n{web}") as daemon, daemon.client() as client:
 
             async def weighgate(*arguments):
-                _, output, errors = await run_command(*WEIGHGATE, *arguments, "-c", daemon.path)
+                _, output, errors = await run_weighgate(*arguments, "-c", daemon.path)
                 return output + errors
 
             await wait_for(client, "Silo.Gross", 10.5)

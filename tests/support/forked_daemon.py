@@ -1,13 +1,13 @@
 """The real daemon, for runs that start it hundreds of times."""
 
 import asyncio
-import multiprocessing
 import os
 import signal
 import sys
 
 from gateway.cli.main import main as weighgate
 from tests.support.daemon import Daemon
+from tests.support.forked_cli import FORKS
 from tests.support.rig import until
 
 
@@ -21,11 +21,9 @@ class ForkedDaemon(Daemon):
     """Starts in a fraction of the time, from a process that has done the imports."""
 
     async def start(self):
-        context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(["gateway.daemon", "tests.support.forked_daemon"])
         self.write_settings()
         self.log_path.write_bytes(b"")
-        self.process = context.Process(target=_run_daemon, args=(self.path, self.log_path), daemon=True)
+        self.process = FORKS.Process(target=_run_daemon, args=(self.path, self.log_path), daemon=True)
         await asyncio.to_thread(self.process.start)
         await until(lambda: self.events("started") or not self.process.is_alive(), 90)
         assert self.process.is_alive(), self.log_path.read_text()

@@ -17,6 +17,7 @@ from gateway.certificates.trust import TrustList
 from gateway.opcua.access import Access
 from gateway.opcua.stack.stack import Stack
 from gateway.settings.opcua import OpcuaSettings
+from tests.support.opcua_start import shared_node_set
 
 PATIENCE_S = 30
 PASSWORD = "correct horse"
@@ -141,7 +142,8 @@ async def bare_stack(state_dir, **keys):
     """A listening stack that has only the standard nodes."""
     settings = opcua_settings(**keys)
     access = Access(settings, TrustList(CertificateFolder(state_dir)))
-    stack = Stack(settings, identity("server"), access)
+    with shared_node_set():
+        stack = Stack(settings, identity("server"), access)
     await stack.start()
     try:
         yield stack

@@ -22,6 +22,7 @@ from gateway.records.service import Records
 from gateway.settings.model import Settings
 from gateway.settings.scale import ScaleSettings
 from tests.support.opcua import eventually, opcua_settings
+from tests.support.opcua_start import give_identity, shared_node_set
 
 _BLOCK = Block("all", 0.05)
 _ROW = {"block": _BLOCK, "writable": True}
@@ -136,13 +137,15 @@ class Site:
 
     async def start(self, *scales, **opcua):
         settings = self.settings(*scales, **opcua)
+        give_identity(settings)
         self.records = Records(settings)
         self.plant = Plant(settings, self.records.audit)
         self.history = History(settings, self.plant, self.records)
         self.server = OpcuaServer(settings, self.plant, self.history)
         await self.records.start()
         await self.history.start()
-        await self.server.start()
+        with shared_node_set():
+            await self.server.start()
         self.plant.start()
         await eventually(lambda: all(s.reading.state is not State.STARTING for s in self.plant.scales.values()))
         return self.server.url

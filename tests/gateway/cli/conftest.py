@@ -1,7 +1,7 @@
 import pytest
 
 from gateway.control.server import ControlServer
-from tests.support.daemon import WEIGHGATE, run_command
+from tests.support.forked_cli import run_weighgate
 
 
 class Terminal:
@@ -18,7 +18,7 @@ class Terminal:
         await self.server.start()
 
     async def __call__(self, *arguments, typed=""):
-        code, output, errors = await run_command(*WEIGHGATE, *arguments, "-c", self.path, stdin=typed.encode())
+        code, output, errors = await run_weighgate(*arguments, "-c", self.path, stdin=typed.encode())
         assert "Traceback" not in errors
         return code, output + errors
 

@@ -6,7 +6,7 @@ import pytest
 from gateway.cli.ports import lasting_name
 from gateway.plant.plant import Plant
 from gateway.settings.load import load, parse
-from tests.support.daemon import WEIGHGATE, run_command
+from tests.support.forked_cli import run_weighgate
 from tests.support.rig import until
 
 
@@ -14,7 +14,7 @@ async def scan(line, *options, typed=""):
     for device in line.devices:
         for platform in device.platforms.values():
             platform.load = Decimal("135.5")
-    code, output, errors = await run_command(*WEIGHGATE, "scan", line.wire.place, *options, stdin=typed.encode())
+    code, output, errors = await run_weighgate("scan", line.wire.place, *options, stdin=typed.encode())
     assert "Traceback" not in errors
     return code, output, errors
 

@@ -3,7 +3,7 @@
 import tomllib
 from decimal import Decimal
 
-from tests.support.daemon import WEIGHGATE, run_command
+from tests.support.forked_cli import run_weighgate
 
 
 async def test_modules_are_found_in_any_slot_among_inputs_and_peripheral_inputs(rig):
@@ -13,7 +13,7 @@ async def test_modules_are_found_in_any_slot_among_inputs_and_peripheral_inputs(
         module = line.add("alfa-mod2222", *scales, address=None, in_address=in_address, byte_order=order)
         module.platforms[2].load = Decimal("12.5")
     line.add("alfa-mod2222", {"name": "Frozen"}, address=None, in_address="PIB600").freeze()
-    code, blocks, errors = await run_command(*WEIGHGATE, "scan", line.wire.tcp, "--timeout-ms", "500")
+    code, blocks, errors = await run_weighgate("scan", line.wire.tcp, "--timeout-ms", "500")
     assert code == 0, errors
     found = tomllib.loads(blocks)
     assert [found["bus"][0][key] for key in ("protocol", "rack", "slot")] == ["s7", 0, 1]
@@ -29,5 +29,5 @@ async def test_modules_are_found_in_any_slot_among_inputs_and_peripheral_inputs(
 async def test_a_plc_that_forbids_reading_says_so(rig):
     line = await rig.line("s7")
     line.plc.permits_reading = False
-    code, blocks, errors = await run_command(*WEIGHGATE, "scan", line.wire.tcp, "--protocol", "s7")
+    code, blocks, errors = await run_weighgate("scan", line.wire.tcp, "--protocol", "s7")
     assert (code, "PUT/GET" in blocks + errors) == (1, True)

@@ -6,7 +6,8 @@ from asyncio.subprocess import PIPE
 
 from drivers.commands import Status
 from drivers.reading import State
-from tests.support.daemon import WEIGHGATE, run_command
+from tests.support.daemon import WEIGHGATE
+from tests.support.forked_cli import run_weighgate
 from tests.support.rig import do, running, until
 from tests.support.verifying import ScaleHand
 
@@ -23,7 +24,7 @@ async def test_a_program_answers_each_prompt_and_the_report_replays(rig, termina
     assert (await process.wait(), hand.asked[-2:]) == (0, ["commands", "further"])
     (report,) = rig.folder.glob("verify-Scale-*.txt")
     assert "# Scale is verified with its present settings.\n" in report.read_text()
-    code, output, _ = await run_command(*WEIGHGATE, "replay", report)
+    code, output, _ = await run_weighgate("replay", report)
     assert (code, "from a simulator" in output) == (0, True)
     assert "Scale  ok  gross 145.7, net 20.4, tare 125.3 kg, stable" in output
 
@@ -50,7 +51,7 @@ async def test_ctrl_c_ends_it_with_the_answers_so_far(rig, terminal):
     process.send_signal(signal.SIGINT)
     output = (await process.stdout.read()).decode()
     assert (await process.wait(), "No combination of the guesses fits all the answers" in output) == (1, True)
-    code, output, _ = await run_command(*WEIGHGATE, "replay", rig.folder / "report.txt")
+    code, output, _ = await run_weighgate("replay", rig.folder / "report.txt")
     assert (code, "the display showed 251. THE FRAMES GIVE ANOTHER WEIGHT." in output) == (1, True)
 
 
@@ -71,10 +72,10 @@ async def test_a_trace_that_is_stopped_is_saved_without_the_password(rig, termin
     assert process.returncode == 0
     assert " > -\n" in capture.read_text()
     assert "E2 40" not in capture.read_text()
-    code, output, _ = await run_command(*WEIGHGATE, "replay", capture)
+    code, output, _ = await run_weighgate("replay", capture)
     assert code == 0
     assert output.index("Scale  ok  gross 25.1,") < output.index("Scale  out-of-service")
 
     capture.write_text(capture.read_text()[:-100])
-    code, output, errors = await run_command(*WEIGHGATE, "replay", capture)
+    code, output, errors = await run_weighgate("replay", capture)
     assert (code, output, "is cut short" in errors) == (2, "", True)

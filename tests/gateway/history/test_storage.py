@@ -16,7 +16,8 @@ from gateway.history.service import History
 from gateway.history.trend import Entry, Trend
 from gateway.records.service import Records
 from gateway.times import DAY, EARLIEST, LATEST, SECOND, from_seconds
-from tests.support.daemon import WEIGHGATE, Daemon, call, run_command, wait_for
+from tests.support.daemon import Daemon, call, wait_for
+from tests.support.forked_cli import run_weighgate
 from tests.support.records import Stored, dump_and_reload, no_room_beyond
 from tests.support.rig import ENGINEER, add_sample, running, until
 
@@ -160,7 +161,7 @@ async def test_kill_9_loses_no_registered_weight_and_export_shows_the_gap(rig):
     platform.load = Decimal("-0.5")
 
     async def export(*options):
-        _, output, _ = await run_command(*WEIGHGATE, "export", "-c", daemon.path, *options)
+        _, output, _ = await run_weighgate("export", "-c", daemon.path, *options)
         return list(csv.DictReader(output.splitlines()))
 
     async with Daemon(rig) as daemon, daemon.client() as client:
@@ -176,4 +177,4 @@ async def test_kill_9_loses_no_registered_weight_and_export_shows_the_gap(rig):
         await wait_for(client, f"{name}.Gross", -0.5)
     assert [row["state"] for row in await export(name)] == ["starting", "ok", "gap"] * 2
     assert await export("--to", "2001-01-01") == []
-    assert (await run_command(*WEIGHGATE, "export", "-c", daemon.path, "--from", "01/02/2026"))[0] == 2
+    assert (await run_weighgate("export", "-c", daemon.path, "--from", "01/02/2026"))[0] == 2

@@ -26,13 +26,14 @@ class _Loader:
 
     def __init__(self, space: Space) -> None:
         self._space = space
+        self._nodes: dict[int, Node] = {}
         self._parents: list[tuple[Node, int]] = []
         # Source, type and target, in the order given. Most references are given from both ends.
         self._references: dict[tuple[int, int, int], None] = {}
 
     def add_nodes(self, items: list[Any]) -> None:
         for item in items:
-            node = self._make(item)
+            node = self._nodes[item.RequestedNewNodeId.Identifier] = self._make(item)
             if parent := item.ParentNodeId.Identifier:
                 self._parents.append((node, parent))
                 self._references[parent, item.ReferenceTypeId.Identifier, item.RequestedNewNodeId.Identifier] = None
@@ -45,16 +46,16 @@ class _Loader:
             self._references[source, item.ReferenceTypeId.Identifier, target] = None
 
     def link(self) -> None:
-        space = self._space
+        nodes = self._nodes
         for node, parent in self._parents:
-            node.parent = space[parent]
+            node.parent = nodes[parent]
         for source, reference, target in self._references:
             if reference == Ids.HasTypeDefinition:
-                space[source].type_id = space[target].id
+                nodes[source].type_id = nodes[target].id
             else:
-                space[source].refer(reference, space[target])
+                nodes[source].refer(reference, nodes[target])
                 if reference == Ids.HasSubtype:
-                    space[target].parent = space[source]
+                    nodes[target].parent = nodes[source]
 
     def _make(self, item: Any) -> Node:
         given, node_class = item.NodeAttributes, item.NodeClass

@@ -13,7 +13,7 @@ from gateway.certificates.folder import CertificateFolder
 from gateway.certificates.trust import TrustList, thumbprint
 from gateway.opcua.stack.space import tag_id
 from gateway.opcua.stack.values import Kind
-from tests.support.daemon import WEIGHGATE, run_command
+from tests.support.forked_cli import run_weighgate
 from tests.support.opcua import (
     PASSWORD,
     ask,
@@ -97,8 +97,8 @@ async def test_an_unknown_certificate_is_kept_aside_until_it_is_trusted(tmp_path
     name = thumbprint(identity().der)
     async with bare_stack(tmp_path, **SECURE) as stack:
         assert await enter(stack, certificate=identity()) == "BadCertificateUntrusted"
-        assert name in (await run_command(*WEIGHGATE, "certs", "list", "-c", settings))[1]
-        assert (await run_command(*WEIGHGATE, "certs", "trust", name, "-c", settings))[0] == 0
+        assert name in (await run_weighgate("certs", "list", "-c", settings))[1]
+        assert (await run_weighgate("certs", "trust", name, "-c", settings))[0] == 0
         assert await enter(stack, certificate=identity()) == "Good"
         assert await enter(stack, certificate=identity("other")) == "BadCertificateUntrusted"
 
@@ -108,7 +108,7 @@ async def test_the_check_is_of_the_channels_certificate(tmp_path, named):
     trust_list = TrustList(CertificateFolder(tmp_path))
     trust_list.keep_aside(identity().der)
     (tmp_path / "settings.toml").write_text(f'state_dir = "{tmp_path}"')
-    await run_command(*WEIGHGATE, "certs", "trust", thumbprint(identity().der), "-c", tmp_path / "settings.toml")
+    await run_weighgate("certs", "trust", thumbprint(identity().der), "-c", tmp_path / "settings.toml")
     assert trust_list.trusted()
     async with bare_stack(tmp_path, **SECURE) as stack:
         client = await make_client(stack.endpoints.url, certificate=identity("other"))
@@ -167,7 +167,7 @@ async def test_failed_logins_are_slowed(tmp_path, monkeypatch):
 
 
 async def test_passwd_prints_a_hash_that_logs_in(tmp_path):
-    code, output, _ = await run_command(*WEIGHGATE, "passwd", stdin="sênha longa\n".encode())
+    code, output, _ = await run_weighgate("passwd", stdin="sênha longa\n".encode())
     assert (code, output[:10]) == (0, "$argon2id$")
     async with bare_stack(tmp_path, user=[{"name": "a", "role": "viewer", "password_hash": output}]) as stack:
         assert await enter(stack, user="a", password="sênha longa") == "Good"
@@ -183,7 +183,7 @@ async def test_the_servers_certificate_is_kept_and_renewed_on_request(site):
     await site.start({"name": "Silo"})
     assert await served() == first
     (site.folder / "settings.toml").write_text(f'state_dir = "{site.folder}"')
-    assert (await run_command(*WEIGHGATE, "certs", "renew", "-c", site.folder / "settings.toml", stdin=b"y\n"))[0] == 0
+    assert (await run_weighgate("certs", "renew", "-c", site.folder / "settings.toml", stdin=b"y\n"))[0] == 0
     await site.reload({"name": "Silo"})
     assert await served() != first
     assert any("expire" in warning for warning in identity("old", 10).warnings(site.settings().opcua))
