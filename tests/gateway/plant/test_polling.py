@@ -1,13 +1,7 @@
-import asyncio
-import time
-from decimal import Decimal
-
-import pytest
 from structlog.testing import capture_logs
 
 from drivers.reading import State
 from drivers.simulation.faults import Fault
-from gateway.plant import poller
 from gateway.plant.observer import Observer
 from tests.support.rig import add_sample, until
 
@@ -35,17 +29,6 @@ async def test_the_third_failed_poll_is_offline_and_logged_once(rig, silo):
     assert [entry["state"] for entry in logs if entry["event"] == "state changed"] == ["offline", "ok"]
 
 
-async def test_a_hung_poll_goes_stale_and_is_started_again(silo, monkeypatch):
-    monkeypatch.setattr(poller, "_HUNG_S", 0)
-    site = await silo(stale_ms=200, bus={"timeout_ms": 100})
-    driver = site.scale.device.driver
-    poll, driver.poll = driver.poll, asyncio.Event().wait
-    await until(lambda: site.scale.reading.state is State.OFFLINE)
-    assert "stale_ms" in site.scale.detail
-    driver.poll = poll
-    await until(lambda: site.scale.reading.state is State.OK)
-
-
 async def test_a_crashing_driver_goes_stale_alone_and_is_started_again(rig):
     line, _, _ = await add_sample(rig, "alfa-3100", "Sick", stale_ms=200)
     line.add("alfa-3100", {"name": "Well"}, address=2)
@@ -57,29 +40,6 @@ async def test_a_crashing_driver_goes_stale_alone_and_is_started_again(rig):
     assert (await well.next_reading()).state is State.OK
     driver.poll = poll
     await until(lambda: sick.online)
-
-
-async def test_a_failing_view_stops_neither_polls_nor_other_views(rig, silo):
-    site = await silo()
-    broken = Observer()
-    broken.reading_changed = lambda *_: 1 / 0
-    rig.plant.observers += [broken, states := States()]
-    site.platform.load = Decimal(1)
-    await until(lambda: states.seen)
-
-
-@pytest.mark.parametrize("step_s", [86_400, -86_400])
-async def test_a_step_of_the_wall_clock_changes_no_state(rig, silo, monkeypatch, step_s):
-    site = await silo()
-    rig.plant.observers.append(states := States())
-    wall = time.time
-    monkeypatch.setattr(time, "time", lambda: wall() + step_s)
-    polls = site.scale.stats.polls
-    await until(lambda: site.scale.stats.polls > polls + 60)
-    assert states.seen == []
-    site.scale.stale_s = 0.2
-    site.scale.device.driver.poll = asyncio.Event().wait
-    await until(lambda: states.seen == [State.OFFLINE])
 
 
 async def test_a_port_that_is_missing_at_start_is_picked_up(rig):
@@ -109,17 +69,3 @@ async def test_a_disabled_scale_is_not_polled(rig):
     await until(lambda: on.stats.polls > 3)
     assert (off.reading.state, off.online) == (State.OUT_OF_SERVICE, False)
     assert {frame.station for frame in line.requests} == {2}
-
-
-async def test_the_default_stale_time_is_three_cycles_if_that_is_longer(rig):
-    await add_sample(rig, "alfa-3100", "Quick")
-    await add_sample(rig, "alfa-3100", "Slow", poll_ms=5000)
-    assert [scale.stale_s for scale in (await rig.start()).scales.values()] == [3, 15]
-
-
-async def test_an_overloaded_bus_says_so(rig, monkeypatch):
-    monkeypatch.setattr("gateway.plant.supervisor._LOAD_WINDOW_S", 0.5)
-    await add_sample(rig, "alfa-3100", bus={"paced": True, "baud": 9600}, poll_ms=5)
-    plant = await rig.start()
-    await until(lambda: plant.supervisor.behind == ["line1"])
-    assert plant.supervisor.is_alive

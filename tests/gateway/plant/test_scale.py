@@ -77,7 +77,8 @@ async def test_a_reading_that_is_as_old_as_the_limit_on_arrival_is_dropped(scrip
     scale = await unpolled(stale_ms=750)
     for age_s in (0.875, 0.75, 0.625):
         scale.publish(reading(age_s=age_s, gross=age_s))
-    assert [each.gross for each in scripted.view.readings] == [0.625]
+    await asyncio.sleep(0.13)
+    assert [each.gross for each in scripted.view.readings] == [0.625, None], "its age counts from its request"
 
 
 @pytest.mark.parametrize(("stall_s", "arrived_ago_s", "gap_after_s"), [(7, 7, 3), (3, 3, 3), (7, 0, 0.001)])
@@ -217,3 +218,24 @@ async def test_ages_are_checked_only_when_something_may_have_expired(virtual_tim
     await asyncio.sleep(6)
     ages.check()
     assert [call.args[0] - began for call in watched.check_age.call_args_list] == about([1, 3, 3.002, 10], 1e-6)
+
+
+@pytest.mark.parametrize("step_s", [86_400, -86_400])
+async def test_a_step_of_the_time_of_day_changes_no_state(scripted, monkeypatch, step_s):
+    scale, time_of_day = await scripted.start(stale_ms=500), time.time
+    monkeypatch.setattr(time, "time", lambda: time_of_day() + step_s)
+    await asyncio.sleep(1)
+    scripted.device.takes_s["poll"] = 3600
+    await asyncio.sleep(0.4)
+    assert len(scripted.view.readings) == 1
+    await asyncio.sleep(0.1)
+    assert not scale.online
+
+
+async def test_a_waiter_is_not_handed_a_weight_that_ran_out_before_it_woke(unpolled, virtual_time):
+    scale = await unpolled(stale_ms=700)
+    waiter = asyncio.create_task(scale.next_reading())
+    await asyncio.sleep(0)
+    scale.publish(reading())
+    virtual_time.stall(0.701)
+    assert (await waiter).state is State.OFFLINE

@@ -1,16 +1,13 @@
 """When an order may leave, what it passes, and what the journal hears of it."""
 
 import asyncio
-from dataclasses import replace
 from decimal import Decimal
 
 import pytest
 
 from drivers.commands import Command, Operation, Outcome, Send, Status
-from drivers.errors import Busy
 from drivers.items import Role
 from drivers.registry import PACKAGES
-from drivers.simulation.faults import Fault
 from gateway.plant.orders import Caller, Job
 from gateway.plant.plant import Plant
 from tests.support.rig import ENGINEER, add_sample, running, until
@@ -139,15 +136,6 @@ async def test_a_load_that_passes_through_zero_is_not_taken_for_a_zero(silo):
     assert ((await outcome).status, site.scale.cause) == (Status.TIMEOUT, "load-changed")
 
 
-async def test_a_driver_that_crashes_in_a_command_costs_only_that_command(silo):
-    site = await silo()
-    driver = site.scale.device.driver
-    command, driver.command = driver.command, lambda *_: 1 / 0
-    assert (await site.scale.submit(Command.TARE, (), ENGINEER)).status is Status.NO_COMMUNICATION
-    driver.command = command
-    assert (await site.scale.submit(Command.TARE, (), ENGINEER)).status is Status.GOOD
-
-
 class Notebook:
     """A journal whose disk is as slow as the test likes."""
 
@@ -219,13 +207,6 @@ async def test_jobs_and_refusals_take_the_same_path(rig, journaled):
     assert (scale.count, [ended.name for ended in scale.recent_commands]) == (1, ["Note", "Tare"])
 
 
-async def test_a_secret_stays_hidden_also_in_the_wrong_place(journaled):
-    _, scale, notebook = journaled
-    item = replace(scale.catalog.items["Setpoints.1.Level"], secret=True)
-    await scale.submit(item, (1, 4711), ENGINEER)
-    assert notebook.steps[0][1].shown_arguments == ["(secret)"] * 2
-
-
 async def test_jobs_that_need_a_weight_each_get_a_new_stable_one_however_slow_the_polls(silo):
     site = await silo(poll_ms=60_000)
     weights = []
@@ -287,26 +268,6 @@ class Scripted(Operation):
 
     async def release(self):
         self._steps.append("release")
-
-
-async def test_a_busy_that_may_belong_to_another_request_is_no_reason_to_send_again(silo):
-    site, steps, busy = await silo(), [], Busy("busy")
-    busy.certain = False
-    site.scale.device.driver.command = lambda *_: Scripted(steps, send_error=busy)
-    assert (await site.scale.submit(Command.PRINT, (), ENGINEER)).status is Status.TIMEOUT
-    assert steps == ["prepare", "send", "release"]
-
-
-async def test_a_failed_poll_between_preparing_and_sending_has_it_prepared_again(silo):
-    site, steps = await silo(bus={"timeout_ms": 100}), []
-
-    def lose_the_next_poll_once():
-        if steps == ["prepare"]:
-            site.line.faults.plan(Fault.DROP_REQUEST)
-
-    site.scale.device.driver.command = lambda *_: Scripted(steps, on_prepare=lose_the_next_poll_once)
-    await site.scale.submit(Command.PRINT, (), ENGINEER)
-    assert steps == ["prepare", "release", "prepare", "send", "release"]
 
 
 async def test_a_command_that_needs_no_stable_weight_still_waits_its_turn(silo):

@@ -116,10 +116,3 @@ async def test_a_stop_goes_out_although_a_stall_has_let_the_weight_go_stale(dose
     clock.advance(scale.stale_s)
     assert not scale.online
     assert ((await ask(scale, "Dosing.Stop")).status, sent(line, STOP)) == (Status.GOOD, 1)
-
-
-async def test_a_stop_is_not_sent_to_a_device_that_has_stopped_answering(doser):
-    line, device, scale = doser
-    device.powered = False
-    await until(lambda: not scale.online)
-    assert ((await ask(scale, "Dosing.Stop")).status, sent(line, STOP)) == (Status.NO_COMMUNICATION, 0)

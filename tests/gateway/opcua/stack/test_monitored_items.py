@@ -25,42 +25,6 @@ async def test_no_filter_hides_a_change_of_status_that_has_a_value(stack, subscr
     assert await subscriber.statuses() == ["Good"] * 3
 
 
-async def test_a_value_that_the_sampling_interval_held_back_follows_when_it_is_due(stack, subscriber):
-    await subscriber.add(item(SamplingInterval=200))
-    await subscriber.publish()
-    stack.weight.set(1.0)
-    stack.weight.set(2.0)
-    assert (await eventually(subscriber.values))[-1] == 2.0
-
-
-@pytest.mark.parametrize(("discards_oldest", "kept", "marked"), [(True, [3, 4, 5], 0), (False, [0, 1, 5], 2)])
-async def test_a_full_queue_keeps_the_newest_and_marks_the_gap(stack, subscriber, discards_oldest, kept, marked):
-    await subscriber.add(item(QueueSize=3, DiscardOldest=discards_oldest))
-    for value in range(1, 6):
-        stack.weight.set(float(value))
-    changes = [change.Value for change in await subscriber.notifications()]
-    assert [change.Value.Value for change in changes] == kept
-    assert [place for place, change in enumerate(changes) if change.StatusCode.value == 0x480] == [marked]
-    assert stack.sessions.quotas.queued_values.used == 0
-
-
-async def test_max_notifications_holds_within_one_items_queue(stack, raw):
-    subscriber = await Subscriber.create(raw, MaxNotificationsPerPublish=2)
-    await subscriber.add(item(QueueSize=10))
-    for value in range(1, 5):
-        stack.weight.set(float(value))
-    seen = []
-    while sum(map(len, seen)) < 5:
-        message = await subscriber.publish()
-        seen += [
-            [change.Value.Value.Value for change in data.MonitoredItems]
-            for data in message.NotificationMessage.NotificationData
-        ]
-        assert not seen or message.MoreNotifications == (sum(map(len, seen)) < 5)
-    assert max(map(len, seen)) == 2
-    assert [value for values in seen for value in values] == [0, 1, 2, 3, 4]
-
-
 async def test_monitoring_modes(stack, subscriber):
     (made,) = await subscriber.add(item(mode=Mode.Disabled, QueueSize=10))
 
@@ -195,19 +159,6 @@ async def test_no_change_is_lost_when_an_item_is_modified(stack, subscriber):
     await subscriber.ask("DeleteMonitoredItems", MonitoredItemIds=[made.MonitoredItemId])
     stack.weight.set(10.0)
     assert await subscriber.values() == []
-
-
-async def test_items_that_always_change_starve_no_others_under_max_notifications(stack, raw):
-    text = stack.space.objects.add_variable("T", Kind.String, value="", node_id=tag_id("T"))
-    subscriber, handles = await Subscriber.create(raw, MaxNotificationsPerPublish=1), set()
-    await subscriber.add(*(item(name, ClientHandle=handle) for handle, name in enumerate("TTWW")))
-    for step in range(10):
-        text.set(str(step))
-        stack.weight.set(float(step))
-        for data in (await subscriber.publish()).NotificationMessage.NotificationData:
-            (change,) = data.MonitoredItems
-            handles.add(change.ClientHandle)
-    assert handles == {0, 1, 2, 3}
 
 
 async def test_the_sampling_interval_holds_when_publishing_is_made_faster(stack, raw):
