@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 
-from drivers.commands import Command, Operation, Outcome, Send, Status
+from drivers.commands import Command, Outcome, Send, Status
 from drivers.items import Role
 from drivers.registry import PACKAGES
 from gateway.plant.orders import Caller, Job
@@ -249,25 +249,6 @@ async def test_a_scale_that_begins_to_move_while_the_journal_is_written_is_waite
     assert not platform.ledger
     platform.moving = False
     assert ((await outcome).status, scale.reading.tare) == (Status.GOOD, 45)
-
-
-class Scripted(Operation):
-    """Notes its steps, and fails as it is told to."""
-
-    def __init__(self, steps, *, on_prepare=lambda: None, send_error=None):
-        self._steps, self._on_prepare, self._send_error = steps, on_prepare, send_error
-
-    async def prepare(self):
-        self._steps.append("prepare")
-        self._on_prepare()
-
-    async def send(self):
-        self._steps.append("send")
-        if self._send_error:
-            raise self._send_error
-
-    async def release(self):
-        self._steps.append("release")
 
 
 async def test_a_command_that_needs_no_stable_weight_still_waits_its_turn(silo):
