@@ -114,8 +114,7 @@ async def test_a_normal_close_is_mended_at_once_unlike_being_turned_away(far, re
 )
 async def test_a_server_that_closed_straight_after_its_replies_is_expected_to_again(far, replies, after_s, ready):
     connection = await opened(far)
-    connection.count_reply(clock.now())
-    await close_after(far, connection, after_s=0 if replies == 0 else 1)
+    await close_after(far, connection, replies=1, after_s=0)
     await close_after(far, connection, replies, after_s)
     assert connection.is_rationed == (not ready[1])
     for is_ready in ready:

@@ -64,7 +64,6 @@ async def test_without_a_fence_that_looks_different_a_request_goes_at_once(far, 
 
 async def test_a_reply_that_fits_an_earlier_request_is_not_returned(far):
     [link] = await far.links(1)
-    await lose(far, link, modbus_pdu.read(0, 3))
     link.last_check = lambda: link.peer.backlog.sent(TARE)
     assert code_of(await failure_of(link.exchange(WEIGHT))) == "replies-late"
 
@@ -263,7 +262,7 @@ async def test_a_converter_may_give_a_missing_or_second_reply_to_any_unit(
 
 
 async def test_a_device_that_needs_a_pause_gets_one_after_a_fence_and_its_silence_says_so(far):
-    [link] = await far.links(1, fences=FENCES)
+    [link] = await far.links(1)
     for _ in range(2):
         far.script += [ANSWER, SILENCE]
         await sleep(0.2)

@@ -135,10 +135,8 @@ def test_only_what_was_heard_lately_explains_why_a_station_is_not_heard(tap):
     def why():
         return tap.listener.why_unheard(1, 3).cause.code
 
-    for register, value in ((20, None), (10, 1)):
-        tap.ask(register)
-        if value:
-            tap.reply(value)
+    tap.ask(20)
+    exchange(tap, 10, 1)
     tap.listener.too_fast_at = tap.now
     tap.now += 2.9
     assert why() == "replies-ambiguous"

@@ -54,7 +54,7 @@ async def test_a_long_sleep_sets_the_kernels_timer_once_and_a_close_wakes_it(tim
 
 
 async def test_without_a_kernel_timer_the_loops_own_will_do(far, monkeypatch):
-    monkeypatch.undo()
+    monkeypatch.undo()  # Only the loop of `far` is wanted, without its stand-in for the timer.
     monkeypatch.setattr("drivers.clock.now", now := asyncio.get_running_loop().time)
     for libc in (SimpleNamespace(), SimpleNamespace(timerfd_create=lambda *_: -1)):
         monkeypatch.setattr("drivers.bus.timing._libc", libc)
