@@ -41,6 +41,14 @@ def clock(monkeypatch):
 
 
 @pytest.fixture
+def no_collections():
+    """The daemon leaves old objects out of its collections, so a circle among them would stay for ever."""
+    gc.disable()
+    yield
+    gc.enable()
+
+
+@pytest.fixture
 async def rig(tmp_path):
     rig = Rig(tmp_path)
     yield rig

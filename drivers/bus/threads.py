@@ -18,19 +18,23 @@ async def in_own_thread(call: Callable[[], T], *, if_unwanted: Callable[[T], obj
     result: Future[T] = Future()
     result.set_running_or_notify_cancel()
 
-    def run() -> None:
-        try:
-            result.set_result(call())
-        except Exception as error:
-            result.set_exception(error)
-
     def dispose(done: Future[T]) -> None:
         with contextlib.suppress(Exception):
             if_unwanted(done.result())
 
-    threading.Thread(target=run, daemon=True).start()
+    threading.Thread(target=_run, args=(call, result), daemon=True).start()
     try:
         return await asyncio.wrap_future(result)
     except asyncio.CancelledError:
         result.add_done_callback(dispose)
         raise
+    finally:
+        del result  # An error's traceback holds this frame, and the result holds the error.
+
+
+def _run(call: Callable[[], T], result: Future[T]) -> None:
+    try:
+        result.set_result(call())
+    except Exception as error:
+        result.set_exception(error)
+        del result

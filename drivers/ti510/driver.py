@@ -131,6 +131,10 @@ class Ti510(Driver[Ti510Options]):
             if part is not None:
                 part.forget()
 
+    def discard(self) -> None:
+        super().discard()
+        self._slots.discard()
+
     def overhear(self, exchange: Overheard) -> Mapping[int, Reading]:
         if exchange.after_gap:
             self.forget()

@@ -10,7 +10,7 @@ from drivers.errors import DriverError
 from drivers.items import Value
 from drivers.reading import Reading, State
 from drivers.ti510 import codec, items
-from drivers.ti510.variables import Pause, Variables, nap
+from drivers.ti510.variables import Pause, Variables, short_sleep
 
 _OVERLOAD = Cause("ti510-overload", "The load is above the capacity.", "Take some load off.")
 _UNDERLOAD = Cause(
@@ -53,7 +53,7 @@ class Explainer:
     def forget(self) -> None:
         self._cause, self.weight_is_ok = None, False
 
-    async def item(self, name: str, pause: Pause = nap) -> Value:
+    async def item(self, name: str, pause: Pause = short_sleep) -> Value:
         return items.CATALOG.items[name].layout.decode(await self._variables.read(items.variable(name), pause), 0)
 
     async def explain(self, reading: Reading) -> Reading | None:
@@ -96,7 +96,7 @@ class Explainer:
 
     async def _read_display(self) -> Decimal | None:
         try:
-            text = await self._variables.read(items.variable("Display.Gross"), nap)
+            text = await self._variables.read(items.variable("Display.Gross"), short_sleep)
         except DriverError:
             return None
         if self._learns_decimals:

@@ -13,7 +13,7 @@ from drivers.reading import Reading, Stamp, State
 from drivers.ti510 import codec, floats, items
 from drivers.ti510.codec import Doubt, NotAWeight, ShownWeights
 from drivers.ti510.options import WORD_SWAPPED, Ti510Options
-from drivers.ti510.variables import CipVariables, nap
+from drivers.ti510.variables import CipVariables, short_sleep
 
 _NOT_FLOATS = Cause("ti510-not-floats", "The terminal's weight variables are not floats.", "Check the key driver.")
 _ORDER_UNPROVEN = Cause(
@@ -141,7 +141,7 @@ class MessageReader:
     async def _shown(self, name: str) -> Decimal | None:
         """None if the terminal has no such text, however it says so."""
         try:
-            text = await self._variables.read_raw(items.variable(name), nap)
+            text = await self._variables.read_raw(items.variable(name), short_sleep)
         except Busy:
             raise
         except Refused:
@@ -155,10 +155,10 @@ class MessageReader:
         return items.number_of(text)
 
     async def _flag(self, name: str) -> bool:
-        return bool((await self._variables.read(items.variable(name), nap))[0] & 1)
+        return bool((await self._variables.read(items.variable(name), short_sleep))[0] & 1)
 
     async def _float(self, name: str) -> bytes:
-        data = await self._variables.read_raw(items.variable(name), nap)
+        data = await self._variables.read_raw(items.variable(name), short_sleep)
         if len(data) < 4:
             raise NotAWeight(_NOT_FLOATS())
         return data

@@ -12,7 +12,7 @@ from drivers.image import Image
 from drivers.reading import Reading, Stamp, State
 from drivers.ti510.codec import NO_DATA, Doubt, NotAWeight
 from drivers.ti510.options import Ti510Options
-from drivers.ti510.variables import Pause, nap
+from drivers.ti510.variables import Pause, short_sleep
 
 _UPDATES_TO_SEE = 3
 
@@ -42,7 +42,7 @@ class Slots(ABC):
         self._written_at = self._fired_at = self._rested_at = -math.inf
         self._is_armed = self._is_fired = self._is_delivered = False
         self._doubt = Doubt()
-        self._pause: Pause = nap
+        self._pause: Pause = short_sleep
 
     async def read(self) -> Reading | None:
         words = await self._image.read(0, self._options.slot_words)
@@ -91,6 +91,10 @@ class Slots(ABC):
             self._miss()
             await self._select()
             self._is_fired, self._rested_at = False, clock.now()
+
+    def discard(self) -> None:
+        """The last command's pause refers back to the driver."""
+        self._pause = short_sleep
 
     async def _write(self, offset: int, words: Sequence[int]) -> None:
         try:

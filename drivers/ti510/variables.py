@@ -23,7 +23,7 @@ _CLASS, _ATTRIBUTE = 0xA2, 5
 _NULL, _READ = 0, 1
 _DONE = 1
 _VALUE_WORDS = 10
-_NAP_S = 0.02
+_SHORT_SLEEP_S = 0.02
 
 _NO_VARIABLE = Cause("ti510-no-such-variable", "The terminal does not have the variable {code}.")
 _MODE_OFF = Cause(
@@ -47,9 +47,9 @@ _REFUSALS: dict[int, tuple[type[Refused], Cause]] = {
 }
 
 
-async def nap() -> None:
+async def short_sleep() -> None:
     """For waits inside a poll, which must not start another."""
-    await asyncio.sleep(_NAP_S)
+    await asyncio.sleep(_SHORT_SLEEP_S)
 
 
 @dataclass(frozen=True, eq=False)

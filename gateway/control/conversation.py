@@ -19,10 +19,9 @@ class Conversation:
         self.caller = Caller(user, Role.ENGINEER, "terminal")
         self.must_tidy_up = False
         """It has work under way on a device, which should not be cut off."""
-        self._reader = reader
         self._writer = writer
         self._inbox: asyncio.Queue[Message | None] = asyncio.Queue()
-        self._listening = asyncio.create_task(self._listen())
+        self._listening = asyncio.create_task(_listen(reader, self._inbox))
 
     @property
     def is_gone(self) -> bool:
@@ -65,12 +64,14 @@ class Conversation:
     def abort(self) -> None:
         self._writer.transport.abort()
 
-    async def _listen(self) -> None:
-        try:
-            # A client says one thing and waits. One that says more is not following the protocol.
-            while isinstance(message := json.loads(await self._reader.readline()), dict) and self._inbox.empty():
-                self._inbox.put_nowait(message)
-        except (ValueError, RecursionError, OSError):
-            pass
-        finally:
-            self._inbox.put_nowait(None)
+
+async def _listen(reader: asyncio.StreamReader, inbox: asyncio.Queue[Message | None]) -> None:
+    """Not a method, since a cancelled task keeps its frame: that would be a circle with the conversation."""
+    try:
+        # A client says one thing and waits. One that says more is not following the protocol.
+        while isinstance(message := json.loads(await reader.readline()), dict) and inbox.empty():
+            inbox.put_nowait(message)
+    except (ValueError, RecursionError, OSError):
+        pass
+    finally:
+        inbox.put_nowait(None)

@@ -97,6 +97,10 @@ class OrderQueue:
         for order in list(self._tasks):
             self._end(order, _cut_off(order))
 
+    def discard(self) -> None:
+        """After `stop`, when its scale has been removed. The scale refers back to it, and may still hand it orders."""
+        self._scale = None
+
     def _new_order(self, target: Target, given: tuple[object, ...], caller: Caller) -> Order:
         if (scale := self._scale) is None:
             return Order(target, given, caller, scale_name=self._name, unit="", deadline=math.inf)
@@ -184,8 +188,8 @@ class OrderQueue:
             self._end(order, task.result())
 
     def _expire(self, order: Order) -> None:
-        assert self._scale is not None
-        self._withdraw([order], too_late(order, self._scale))
+        if self._scale is not None:
+            self._withdraw([order], too_late(order, self._scale))
 
     def _withdraw(self, orders: Iterable[Order], outcome: Outcome) -> None:
         """Their callers hear at once. Their tasks notice at their next check, which always comes before sending."""

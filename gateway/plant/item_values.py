@@ -59,8 +59,16 @@ class ItemValues:
         good = (name for name in names if self[name].quality is Quality.GOOD)
         self.publish({name: ItemValue(self[name].value, Quality.OUTDATED, now) for name in good})
 
+    def discard(self) -> None:
+        """Its scale has been removed, and `on_change` refers back to that."""
+        self._on_change = _tell_nobody
+
     def lose_all(self) -> None:
         self._values.clear()
         self._unread = ItemValue(None, Quality.NO_COMMUNICATION, time.time())
         if self._names:
             self._on_change(self._names)
+
+
+def _tell_nobody(names: Collection[str]) -> None:
+    return

@@ -120,12 +120,24 @@ class Plant:
         unused = [name async for name, bus in in_slices(self.buses.items()) if bus.wire not in in_use]
         removed = self.scales.keys() - {scale.name for scale in settings.scale}
         await asyncio.gather(
-            together(self.buses.pop(name).stop() for name in unused),
+            together(self._remove_bus(name) for name in unused),
             together(self._queues[name].stop() for name in removed),
         )
         async for name in in_slices(removed):
-            del self._queues[name]
-            self.observers.tell("scale_removed", self.scales.pop(name))
+            self._remove_scale(name)
+
+    async def _remove_bus(self, name: str) -> None:
+        del self._budgets[name]
+        bus = self.buses.pop(name)
+        await bus.stop()
+
+    def _remove_scale(self, name: str) -> None:
+        scale = self.scales.pop(name)
+        self.observers.tell("scale_removed", scale)
+        # The collector leaves old objects alone, so their circles must be cut.
+        self._queues.pop(name).discard()
+        scale.item_values.discard()
+        scale.device = None
 
     async def _retire(self, devices: Sequence[Device]) -> None:
         """Orders under way are seen to their end, which can take a minute. Until then every device goes on working."""

@@ -2,6 +2,8 @@
 
 import asyncio
 from collections.abc import Callable, Hashable, Mapping
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import structlog
 
@@ -17,6 +19,11 @@ _LATE_SHARE = 0.1
 log = structlog.get_logger()
 
 
+class _PollCounts(NamedTuple):
+    polls: int
+    late: int
+
+
 class Supervisor:
     """It runs on timers, not as a task, and sets its next timer first: nothing that it calls can end it."""
 
@@ -30,7 +37,7 @@ class Supervisor:
         self._devices = devices
         self._timer: asyncio.TimerHandle | None = None
         self._counted_at = self._checked_at = clock.now()
-        self._counts: dict[Device, tuple[int, int]] = {}
+        self._counts: WeakKeyDictionary[Device, _PollCounts] = WeakKeyDictionary()
         self.behind: list[str] = []
         """The buses whose polls are slower than their settings ask."""
 
@@ -68,12 +75,11 @@ class Supervisor:
         self._checked_at = now
 
     def _check_load(self) -> None:
-        earlier = self._counts
-        self._counts = {device: (device.polls, device.late_polls) for device in self._devices.values()}
         behind = set()
-        for device, (polls, late) in self._counts.items():
-            earlier_polls, earlier_late = earlier.get(device, (0, 0))
-            if late - earlier_late > max(3, _LATE_SHARE * (polls - earlier_polls)):
+        for device in self._devices.values():
+            earlier = self._counts.get(device, _PollCounts(polls=0, late=0))
+            self._counts[device] = now = _PollCounts(polls=device.polls, late=device.late_polls)
+            if now.late - earlier.late > max(3, _LATE_SHARE * (now.polls - earlier.polls)):
                 behind.add(device.bus.wire.name)
         if behind and not self.behind:
             fix = "raise poll_ms or baud, or spread the scales over more lines or boxes"

@@ -40,17 +40,18 @@ def read_document(path: Path, report: Report, verbatim: Collection[str] = ()) ->
 def parse_document(text: str, report: Report, verbatim: Collection[str] = ()) -> Section:
     file = TidyFile(text, report, verbatim)
     sections: dict[KeyPath, Section] = {}
-
-    def with_lines(value: Any, path: KeyPath) -> Any:
-        if isinstance(value, list):
-            return [with_lines(member, (*path, index)) for index, member in enumerate(value)]
-        if path not in file.tables:
-            return value
-        values = {key: with_lines(inner, (*path, key)) for key, inner in value.items()}
-        sections[path] = Section(file.lines[path], values, {key: file.lines[*path, key] for key in values})
-        return sections[path]
-
-    with_lines(tomllib.loads(file.toml(), parse_float=Decimal), ())
+    _with_lines(tomllib.loads(file.toml(), parse_float=Decimal), (), file, sections)
     for *table, key in file.unreadable:
         sections[tuple(table)].blamed.add(str(key))
     return sections[()]
+
+
+def _with_lines(value: Any, path: KeyPath, file: TidyFile, sections: dict[KeyPath, Section]) -> Any:
+    """The value with each of its tables as a `Section`, which is also added to `sections`."""
+    if isinstance(value, list):
+        return [_with_lines(member, (*path, index), file, sections) for index, member in enumerate(value)]
+    if path not in file.tables:
+        return value
+    values = {key: _with_lines(inner, (*path, key), file, sections) for key, inner in value.items()}
+    sections[path] = Section(file.lines[path], values, {key: file.lines[*path, key] for key in values})
+    return sections[path]
