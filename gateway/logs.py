@@ -34,12 +34,11 @@ class _Stderr:
 
 
 def _write_lines(lines: list[str]) -> list[str]:
-    """A line that cannot be written is not tried again."""
-    for line in lines:
-        data = f"{line}\n".encode(errors="backslashreplace")
-        with contextlib.suppress(OSError):
-            while data:
-                data = data[os.write(2, data) :]
+    """What cannot be written is not tried again. All go in one write, since each write interrupts the event loop."""
+    data = memoryview("".join(f"{line}\n" for line in lines).encode(errors="backslashreplace"))
+    with contextlib.suppress(OSError):
+        while data:
+            data = data[os.write(2, data) :]
     return []
 
 
@@ -79,6 +78,7 @@ def set_up(*, as_json: bool = False, level: str = "info") -> _Stderr:
         processors=[*steps, _with_priority(render) if journal else render],
         wrapper_class=structlog.make_filtering_bound_logger(level),
         logger_factory=lambda *_: stderr,
+        cache_logger_on_first_use=True,
     )
     logging.basicConfig(handlers=[_LibraryHandler()], level=logging.ERROR, force=True)
     return stderr

@@ -9,6 +9,9 @@ from pydantic import Field, SerializeAsAny, field_validator
 from drivers.items import Gate
 from drivers.options import Options, Table
 
+GATEWAY = "_Gateway"
+"""Stands in a scale's place for the nodes, alarms and orders that belong to no scale."""
+
 _CONTROLS = re.compile("[\\x00-\\x1f\\x7f-\\x9f\\u2028-\\u202e\\u2066-\\u2069]")
 
 
@@ -18,7 +21,7 @@ def checked_name(name: str) -> str:
         raise ValueError("a dot separates the parts of a node id, so a name has none: use a space or a hyphen")
     if not 0 < len(name) <= 100 or _CONTROLS.search(name):
         raise ValueError('write 1 to 100 printable characters, as in name = "Silo1"')
-    if name == "_Gateway":
+    if name == GATEWAY:
         raise ValueError("the gateway's own nodes have this name: choose another")
     return name
 

@@ -2,7 +2,9 @@
 
 import asyncio
 import os
+import signal
 import sys
+from functools import partial
 
 import aiohttp
 import psutil
@@ -25,22 +27,49 @@ async def stalls(rig):
     async with peer("indicators.py") as devices:
         tables = f'{OPEN}\n[web]\nlisten = "127.0.0.1:{port}"\n{plant_tables(devices, SCALES, poll_ms=500)}'
         async with Daemon(rig, tables, command=(sys.executable, str(PEERS / "timed_gateway.py"))) as daemon:
-            daemon.web_port = port
+            daemon.web_port, daemon.devices = port, psutil.Process(devices.pid)
             async with daemon.client() as client:
                 await wait_for(client, f"S{SCALES - 1}.State", "ok")
             await asyncio.sleep(_AFTERMATH_S)
             for work in (one for one in _WORKS if not chosen or one.__name__ in chosen):
                 await longest_stall(daemon)
+                earlier = _times_in(daemon, "offline")
                 extent = await work(daemon)
                 await asyncio.sleep(_AFTERMATH_S)
                 stall, mb = await longest_stall(daemon), psutil.Process(daemon.process.pid).memory_info().rss / 1e6
+                extent += f"; {_times_in(daemon, 'offline') - earlier:,} went offline"
                 yield f"{stall['wall_ms']:4.0f} ms ({stall['cpu_ms']:3.0f} of CPU), {mb:.0f} MB: {work.__doc__}{extent}"
-            states = [event["state"] for event in daemon.events("state changed")]
-            yield f"scales that went offline: {states.count('offline')}"
+
+
+def _times_in(daemon, state):
+    return sum(event["state"] == state for event in daemon.events("state changed"))
+
+
+async def _all_become(daemon, state, cause):
+    """Reading the log takes CPU from the daemon, so it is read seldom."""
+    wanted = _times_in(daemon, state) + SCALES
+    cause()
+    async with asyncio.timeout(60):
+        while _times_in(daemon, state) < wanted:
+            await asyncio.sleep(1)
 
 
 async def polling(daemon):
     """polling alone"""
+    return ""
+
+
+async def silence(daemon):
+    """all devices fall silent at once, and return"""
+    await _all_become(daemon, "offline", daemon.devices.suspend)
+    await _all_become(daemon, "ok", daemon.devices.resume)
+    return ""
+
+
+async def hang_up(daemon):
+    """all devices close their connections at once and refuse new ones, and return"""
+    await _all_become(daemon, "offline", partial(daemon.devices.send_signal, signal.SIGUSR1))
+    await _all_become(daemon, "ok", partial(daemon.devices.send_signal, signal.SIGUSR2))
     return ""
 
 
@@ -108,4 +137,4 @@ async def reload_back(daemon):
     return ""
 
 
-_WORKS = (polling, reload_one, reload_all, export, page, browse, reload_back)
+_WORKS = (polling, silence, hang_up, reload_one, reload_all, export, page, browse, reload_back)

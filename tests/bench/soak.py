@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import os
 import random
 import re
@@ -25,6 +26,9 @@ from tests.support.opcua import Changes, tag
 from tests.support.rig import add_sample, until
 
 MINUTES = float(os.environ.get("SOAK_MINUTES", 30))
+_RESIDENT = "resident kB"
+_JUDGED = (_RESIDENT, "Python's blocks")
+_FLAT = 0.005
 
 
 async def visit(daemon, names, chance, outcomes):
@@ -44,41 +48,68 @@ async def visit(daemon, names, chance, outcomes):
         await client.disconnect()
 
 
-async def _allocated_blocks(daemon):
-    reports = len(daemon.events("blocks"))
+async def _sample(daemon, web):
+    metrics = await (await web.get("/metrics")).text()
+    reports = len(daemon.events("memory"))
     daemon.process.send_signal(signal.SIGUSR1)
-    return (await until(lambda: daemon.events("blocks")[reports:]))[0]["count"]
+    (report,) = await until(lambda: daemon.events("memory")[reports:])
+    process = psutil.Process(daemon.process.pid)
+    return {
+        _RESIDENT: process.memory_info().rss // 1000,
+        **report["counts"],
+        "tasks": int(float(re.search(r"(?m)^weighgate_tasks (.*)", metrics)[1])),
+        "descriptors": process.num_fds(),
+    }
+
+
+async def _add_scale(rig, driver, name):
+    bus = {"name": f"bus of {name}", "timeout_ms": 100}
+    line, _, _ = await add_sample(rig, driver, name, bus=bus, poll_ms=100)
+    line.faults.rates, line.faults.late_s = dict.fromkeys(Fault, 0.002), 0.15
+
+
+async def _change_plant(rig, chance, drivers, number):
+    """One scale and one bus get another setting. The newest scale and its bus give way to ones with new names."""
+    removed = rig.lines.pop()
+    chance.choice(rig.lines).scales[0]["poll_ms"] = chance.randrange(80, 120)
+    chance.choice(rig.lines).keys["timeout_ms"] = chance.randrange(100, 120)
+    await _add_scale(rig, next(drivers), f"Guest {number}")
+    return removed
+
+
+def _names(rig):
+    return [scale["name"] for line in rig.lines for scale in line.scales]
 
 
 async def soak(rig):
     """Faults, unplugged ports, reloads, and clients that come and go (target: flat after warm-up)"""
-    chance, outcomes, samples = random.Random(1), Counter(), []
-    names = [f"{driver} {copy}" for driver in PACKAGES for copy in (1, 2)]
-    for name in names:
-        line, _, _ = await add_sample(rig, name.split()[0], name, bus={"timeout_ms": 100}, poll_ms=100)
-        line.faults.rates, line.faults.late_s = dict.fromkeys(Fault, 0.002), 0.15
+    chance, outcomes, samples, drivers = random.Random(1), Counter(), [], itertools.cycle(PACKAGES)
+    for number in range(2 * len(PACKAGES) + 1):
+        await _add_scale(rig, next(drivers), f"Scale {number}")
     listen = f"127.0.0.1:{free_port(0)}"
     tables = f'{OPEN}\nmax_sessions = 10\n[web]\nlisten = "{listen}"'
     command = (sys.executable, str(PEERS / "counted_gateway.py"))
-    async with Daemon(rig, tables, command=command) as daemon, ClientSession() as web:
-        process, began = psutil.Process(daemon.process.pid), time.monotonic()
+    async with Daemon(rig, tables, command=command) as daemon, ClientSession(f"http://{listen}") as web:
+        began = time.monotonic()
         while time.monotonic() - began < 60 * MINUTES:
             for line in rig.lines:
                 line.devices[0].platforms[1].load = Decimal(chance.randrange(1000))
             line = chance.choice(rig.lines)
             await line.port.unplug()
-            await visit(daemon, names, chance, outcomes)
+            await visit(daemon, _names(rig), chance, outcomes)
             await line.port.plug()
-            line.scales[0]["poll_ms"] = chance.randrange(80, 120)
+            removed = await _change_plant(rig, chance, drivers, len(samples))
             await daemon.reload()
-            await visit(daemon, names, chance, outcomes)
-            metrics = await (await web.get(f"http://{listen}/metrics")).text()
-            tasks = float(re.search(r"(?m)^weighgate_tasks (.*)", metrics)[1])
-            mb, blocks = process.memory_info().rss / 1e6, await _allocated_blocks(daemon)
-            samples.append({"MB": mb, "allocated blocks": blocks, "tasks": tasks, "descriptors": process.num_fds()})
+            await removed.port.unplug()
+            removed.close()
+            await visit(daemon, _names(rig), chance, outcomes)
+            samples.append(await _sample(daemon, web))
     sixth = len(samples) // 6
     for what in samples[0]:
         medians = [statistics.median_low(one[what] for one in samples[part * sixth :][:sixth]) for part in range(6)]
-        yield f"{what}, the median of each sixth: {', '.join(f'{round(median, 1):,}' for median in medians)}"
+        yield f"{what}, the median of each sixth: {', '.join(f'{median:,}' for median in medians)}"
+        if what in _JUDGED:
+            growth = max(medians[3:]) / max(medians[:3]) - 1
+            yield f"  {'flat' if growth < _FLAT else 'NOT FLAT'}: the second half is {growth:+.2%} against the first"
     errors = [event["event"] for event in daemon.events() if event["level"] == "error"]
     yield f"{len(samples)} reloads, {outcomes.total()} clients, outcomes {dict(outcomes)}, errors logged: {errors}"

@@ -5,6 +5,7 @@ The weight is the monotonic clock in milliseconds, so it always moves and tells 
 
 import asyncio
 import json
+import signal
 import struct
 import sys
 import time
@@ -23,7 +24,7 @@ class Indicator(asyncio.Protocol):
     polled_at = None
 
     def connection_made(self, transport):
-        self.write = transport.write
+        self.transport, self.write = transport, transport.write
         indicators.add(self)
 
     def connection_lost(self, error):
@@ -49,16 +50,33 @@ class Indicator(asyncio.Protocol):
             self.write(struct.pack(">HHHBBB", number, 0, 3 + 2 * count, unit, 3, 2 * count) + bytes(2 * count))
 
 
+class Listener:
+    """SIGUSR1 closes it and all its connections. SIGUSR2 opens it again."""
+
+    port = 0
+
+    async def open(self):
+        loop = asyncio.get_running_loop()
+        self._server = await loop.create_server(Indicator, "127.0.0.1", self.port, backlog=4096)
+        _, self.port = self._server.sockets[0].getsockname()
+        loop.add_signal_handler(signal.SIGUSR1, self._close)
+        loop.add_signal_handler(signal.SIGUSR2, lambda: loop.create_task(self.open()))
+
+    def _close(self):
+        self._server.close()
+        for indicator in list(indicators):
+            indicator.transport.abort()
+
+
 async def main():
-    server = await asyncio.get_running_loop().create_server(Indicator, "127.0.0.1", 0, backlog=4096)
-    print(server.sockets[0].getsockname()[1], flush=True)
+    listener = Listener()
+    await listener.open()
+    print(listener.port, flush=True)
     while await asyncio.to_thread(sys.stdin.readline):
-        print(
-            json.dumps({"polls": [it.polls for it in indicators], "late": sum(it.late for it in indicators)}),
-            flush=True,
-        )
-        for it in indicators:
-            it.polls = it.late = 0
+        polls = [indicator.polls for indicator in indicators]
+        print(json.dumps({"polls": polls, "late": sum(indicator.late for indicator in indicators)}), flush=True)
+        for indicator in indicators:
+            indicator.polls = indicator.late = 0
 
 
 uvloop.run(main())
