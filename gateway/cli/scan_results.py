@@ -14,9 +14,9 @@ from gateway.cli.reload import reload_gateway
 from gateway.cli.scan_line import LocalTechnician
 from gateway.scan.blocks import bus_block, free_names, name_after, scale_blocks
 from gateway.scan.findings import FoundScale
-from gateway.scan.settle import is_yes
 from gateway.scan.wires import same_place
 from gateway.settings.appending import append_tables
+from gateway.settings.consent import is_yes
 from gateway.settings.problems import Report, SettingsError, quoted
 from gateway.settings.relations import name_in
 from gateway.settings.scale import ScaleSettings, checked_name

@@ -19,6 +19,7 @@ from gateway.control.protocol import ControlError
 from gateway.plant.device import PolledDevice
 from gateway.plant.orders import Job, Order
 from gateway.plant.scale import Quality, Scale
+from gateway.settings.consent import is_no, is_yes
 from gateway.settings.numbers import unmistakable
 from gateway.settings.problems import nearest, quoted
 from gateway.settings.values import choose, typed_value
@@ -103,8 +104,8 @@ class TerminalDialogue:
         self._conversation.send(say=text)
 
     async def confirm(self, question: str) -> None:
-        while (answer := (await self._answer(f"{question} [yes/no]")).casefold()) not in ("y", "yes"):
-            if answer in ("n", "no"):
+        while not is_yes(answer := await self._answer(f"{question} [yes/no]")):
+            if is_no(answer):
                 raise Abandoned
 
     async def ask(self, field: Field, default: Value | None = None) -> Value:

@@ -10,15 +10,11 @@ from drivers.probe import NOT_KNOWN, Candidate, DisplayMismatch, Target, patient
 from drivers.registry import driver_type
 from gateway.scan.findings import FoundScale, ScanOptions, Sighting, Technician, probes_for
 from gateway.scan.identify import unhurried, wait_until_open
+from gateway.settings.consent import is_yes
 from gateway.settings.numbers import typed_number
 
-_YES = ("y", "yes", "s", "sim", "д", "да")
 _DISPLAY_TRIES = 5
 _NOTICE_S = 0.05
-
-
-def is_yes(answer: str) -> bool:
-    return answer.strip().casefold() in _YES
 
 
 async def settle(sighting: Sighting, options: ScanOptions, technician: Technician) -> list[FoundScale]:

@@ -1,15 +1,13 @@
 """A technician's answers, as people type them."""
 
 import re
-import unicodedata
 from decimal import Decimal
 from typing import NamedTuple
 
+from gateway.settings.consent import is_no, is_yes, tidy_answer
 from gateway.settings.numbers import typed_number
 
 _SKIP = ("", "skip", "-", "pular", "пропустить")
-_NO = ("n", "no", "não", "nao", "н", "нет")
-_YES = ("y", "yes", "sim", "д", "да")
 _UNITS = {"g": "g", "г": "g", "kg": "kg", "кг": "kg", "t": "t", "т": "t", "lb": "lb", "lbs": "lb"}
 _WITH_UNIT = re.compile(rf"(?P<number>.*[\d.,])\s*(?P<unit>{'|'.join(_UNITS)})\.?")
 
@@ -23,9 +21,9 @@ class TypedWeight(NamedTuple):
 
 def typed_weight(text: str) -> TypedWeight | None:
     """None skips the question. Raises `ValueError` with the rest of a sentence, as `typed_number` does."""
-    tidy = _tidy(text)
-    if tidy in (*_SKIP, *_NO):
+    if _declines(text):
         return None
+    tidy = tidy_answer(text)
     match = _WITH_UNIT.fullmatch(tidy)
     number = re.sub(r"^([-+−–])\s+", r"\1", match["number"] if match else tidy)  # A display sets its sign apart.
     if not any(character.isdigit() for character in number):
@@ -35,9 +33,10 @@ def typed_weight(text: str) -> TypedWeight | None:
 
 def typed_consent(text: str) -> bool | None:
     """None if it is neither a yes nor a no."""
-    tidy = _tidy(text)
-    return tidy in _YES if tidy in (*_YES, *_NO, *_SKIP) else None
+    if is_yes(text):
+        return True
+    return False if _declines(text) else None
 
 
-def _tidy(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).strip("\ufeff \t\r\n\"'").casefold()
+def _declines(text: str) -> bool:
+    return is_no(text) or tidy_answer(text) in _SKIP
