@@ -13,7 +13,7 @@ class Abandoned(Exception):
     """The technician gave up, or their terminal has gone."""
 
 
-class Guide(Protocol):
+class CalibrationDialogue(Protocol):
     """The dialogue with the technician at a terminal, and the scale that they work on.
 
     Only `confirm` and `ask` raise `Abandoned`. The rest keeps working, so that a procedure can tidy up.
@@ -40,7 +40,10 @@ class Guide(Protocol):
         """The next reading, which may be an offline one."""
 
 
-Procedure = Callable[[Guide], Awaitable[bool]]
+Guide = CalibrationDialogue
+"""Its released name. The argument `guide` keeps its name for the same reason."""
+
+Procedure = Callable[[CalibrationDialogue], Awaitable[bool]]
 """Returns whether a new calibration is in use. However it ends, its last `say` tells what state the device is in."""
 
 TEST_WEIGHT = Field("TestWeight", Kind.NUMBER, "How heavy is the test weight?", WEIGHT, (Decimal("0.00001"), 10**7))
@@ -54,7 +57,7 @@ _RANGE = (
 _FAR_OFF = Decimal("0.02")
 
 
-async def ask_range(guide: Guide, folder: str, take: Callable[[str, Value], Awaitable[bool]]) -> None:
+async def ask_range(guide: CalibrationDialogue, folder: str, take: Callable[[str, Value], Awaitable[bool]]) -> None:
     """Ask for decimals, step and capacity. `take` gets each item that must be written, and may refuse the value."""
     present = {field: await guide.read(f"{folder}.{field.name}") for field in _RANGE}
     guide.say("Press Enter to keep a value that is shown in brackets.")
@@ -72,7 +75,11 @@ async def ask_range(guide: Guide, folder: str, take: Callable[[str, Value], Awai
 
 
 async def step(
-    guide: Guide, question: str, action: str, *arguments: Value, check: Callable[[], Awaitable[None]] | None = None
+    guide: CalibrationDialogue,
+    question: str,
+    action: str,
+    *arguments: Value,
+    check: Callable[[], Awaitable[None]] | None = None,
 ) -> None:
     """Run an action once the technician is ready, and again only if they ask for that. `check` may give up first."""
     while True:
@@ -85,7 +92,7 @@ async def step(
         question = "Try it again?"
 
 
-async def compare(guide: Guide, test_weight: Value) -> None:
+async def compare(guide: CalibrationDialogue, test_weight: Value) -> None:
     """Show what the scale now makes of the test weight."""
     for _ in range(20):
         if (reading := await guide.reading()).gross is not None and reading.stable is not False:

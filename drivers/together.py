@@ -8,6 +8,7 @@ from drivers.causes import Cause
 from drivers.commands import Operation
 from drivers.driver import Driver
 from drivers.errors import Refused
+from drivers.item_paths import last_part
 from drivers.items import WEIGHT, Action, Field, Item, Value
 
 WHOLE_BLOCK = "*"
@@ -20,8 +21,7 @@ NO_DECIMALS = Cause(
 def write_together(name: str, description: str, items: Sequence[Item]) -> Action:
     """A method that takes a value for each of these items, which share a block."""
     arguments = tuple(
-        Field(item.name.rpartition(".")[2], item.kind, item.description, item.unit, item.limits, item.choices)
-        for item in items
+        Field(last_part(item.name), item.kind, item.description, item.unit, item.limits, item.choices) for item in items
     )
     return Action(
         name,

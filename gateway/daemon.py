@@ -66,10 +66,10 @@ class Daemon:
             await self._start(parts)
             async with asyncio.TaskGroup() as group:
                 reloading = self._reloader.run(self._apply, self._report_ready)
-                chores = [group.create_task(reloading), group.create_task(self._feed_watchdog())]
+                tasks = [group.create_task(reloading), group.create_task(self._feed_watchdog())]
                 await self._stop.wait()
-                for chore in chores:
-                    chore.cancel()
+                for task in tasks:
+                    task.cancel()
             log.info("stopping")
         finally:
             systemd.notify("STOPPING=1")

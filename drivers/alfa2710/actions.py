@@ -6,7 +6,7 @@ from decimal import Decimal
 from drivers import clock
 from drivers.alfa2710 import alarm_bits
 from drivers.alfa2710.blocks import pack
-from drivers.alfa2710.frame import GROSS, SHARED_MEMORY, Values
+from drivers.alfa2710.frame import GROSS, SHARED_MEMORY, ChannelPart, Values, channel_part
 from drivers.alfa2710.handshake import Handshake, Lock, Reasons, Tick, Unlock
 from drivers.alfa2710.port import Port
 from drivers.alfa2710.weighing import NO_WEIGHT, for_channel
@@ -109,7 +109,8 @@ class _Look(Operation):
 
     async def send(self) -> None:
         if self._address is not None:
-            self.results = ((await self._port.look(SHARED_MEMORY, self._address)).values[1],)
+            _address, content, _ = (await self._port.look(SHARED_MEMORY, self._address)).values
+            self.results = (content,)
         else:
             data: dict[Block, bytes] = {
                 block: pack((await self._port.look(block.ccmd)).values) for block in alarm_bits.BLOCKS
@@ -129,9 +130,8 @@ class _InBackground(Handshake):
         super().__init__(port, tick, code, values, REASONS)
         self._channel = channel
 
-    async def _status(self, ccmd: int) -> tuple[int, int]:
-        values = (await self.port.look(ccmd)).values
-        return values[0] >> 16 * (self._channel - 1) & 0xFFFF, values[self._channel]
+    async def _status(self, ccmd: int) -> ChannelPart:
+        return channel_part((await self.port.look(ccmd)).values, self._channel)
 
 
 class _Capture(_InBackground):
@@ -141,7 +141,7 @@ class _Capture(_InBackground):
         self._record_ccmd = (0x7A if point == 2 else 0x74) + channel - 1
 
     async def prepare(self) -> None:
-        self._was_pending = (await self._status(0x7F))[1] & self._point_bits
+        self._was_pending = (await self._status(0x7F)).value & self._point_bits
         self._record = (await self.port.look(self._record_ccmd)).values
         await super().prepare()
 
@@ -167,7 +167,7 @@ class _Abandon(Handshake):
         """A cancel can be repeated without harm."""
         await self._cancel(self._channel)
         other = 3 - self._channel
-        if (await self.port.look(0x7F)).values[0] >> 16 * (other - 1) & _HAS_PENDING:
+        if channel_part((await self.port.look(0x7F)).values, other).status & _HAS_PENDING:
             await self._cancel(other)
         await super().prepare()
 

@@ -6,7 +6,9 @@ from drivers.alfa2710.blocks import Selection
 from drivers.items import Item
 from drivers.layouts import Flag
 
-BLOCKS = (Selection("critical and system alarms", 5, 0x49), Selection("user alarms", 5, 0x4A))
+_BUILT_IN = Selection("critical and system alarms", 5, 0x49)
+_USERS = Selection("user alarms", 5, 0x4A)
+BLOCKS = (_BUILT_IN, _USERS)
 
 _CRITICAL = {
     0: ("SupplyLow", "The supply voltage is too low."),
@@ -58,7 +60,7 @@ _USER = {
 
 
 def rows() -> Iterator[Item]:
-    groups = (("Critical", BLOCKS[0], 0, _CRITICAL), ("System", BLOCKS[0], 4, _SYSTEM), ("User", BLOCKS[1], 0, _USER))
+    groups = (("Critical", _BUILT_IN, 0, _CRITICAL), ("System", _BUILT_IN, 4, _SYSTEM), ("User", _USERS, 0, _USER))
     for group, block, at, bits in groups:
         for bit, (name, description) in sorted(bits.items()):
             yield block.shown(f"Alarms.{group}.{name}", Flag(at, bit, 4), description)

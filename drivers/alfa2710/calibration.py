@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from drivers.alfa2710.actions import PASSWORD
 from drivers.alfa2710.unfinished import UnfinishedCalibration
-from drivers.calibration import TEST_WEIGHT, TRIES, Abandoned, Guide, ask_range, compare, step
+from drivers.calibration import TEST_WEIGHT, TRIES, Abandoned, CalibrationDialogue, ask_range, compare, step
 from drivers.commands import Outcome, Status
 from drivers.items import WEIGHT, Field, Kind, Value
 
@@ -31,33 +31,33 @@ _STUCK = (
 _BY_SWITCH = "Turn its calibration switch to unlocked, if it is not, and then to locked."
 
 
-async def calibrate(guide: Guide, note: UnfinishedCalibration | None = None) -> bool:
+async def calibrate(guide: CalibrationDialogue, note: UnfinishedCalibration | None = None) -> bool:
     return await _Calibrating(guide, note or UnfinishedCalibration({}, 1)).run()
 
 
 class _Calibrating:
-    def __init__(self, guide: Guide, note: UnfinishedCalibration) -> None:
-        self._guide, self._note = guide, note
+    def __init__(self, dialogue: CalibrationDialogue, note: UnfinishedCalibration) -> None:
+        self._dialogue, self._note = dialogue, note
         self._password: Value | None = None
         self._before: str | None = None
         """The checksum of the calibration that was in use at the start."""
         self._is_measured = False
 
     async def run(self) -> bool:
-        guide = self._guide
+        dialogue = self._dialogue
         try:
             is_unlocked = await self._read("Unlocked")
             self._before = str(await self._read("Checksum"))
             is_leftover = bool(is_unlocked and await self._read("UnlockedByPassword"))
-            await guide.confirm(_first_question(is_unlocked=bool(is_unlocked), is_leftover=is_leftover))
+            await dialogue.confirm(_first_question(is_unlocked=bool(is_unlocked), is_leftover=is_leftover))
             if not is_unlocked:
                 await self._unlock()
         except Abandoned:
-            guide.say("Nothing was changed.")
+            dialogue.say("Nothing was changed.")
             return False
         try:
             if is_unlocked:
-                self._require(await guide.run("Calibration.Cancel"))
+                self._require(await dialogue.run("Calibration.Cancel"))
                 self._before = str(await self._read("Checksum"))
             if is_leftover:
                 raise Abandoned
@@ -71,28 +71,28 @@ class _Calibrating:
         return await self._report_new(load)
 
     async def _unlock(self) -> None:
-        self._guide.say("You can also turn the device's calibration switch to unlocked, and start again.")
+        self._dialogue.say("You can also turn the device's calibration switch to unlocked, and start again.")
         outcome = await self._with_password("Calibration.Unlock")
         if outcome.status not in (Status.GOOD, Status.TIMEOUT):
-            self._guide.say(f"{outcome.detail} {_OLD}")
+            self._dialogue.say(f"{outcome.detail} {_OLD}")
             raise Abandoned
 
     async def _measure(self) -> Value:
-        guide = self._guide
+        dialogue = self._dialogue
         await self._require_unlocked()
-        await ask_range(guide, "Calibration.Pending", self._write)
-        approximate = await guide.ask(_MODE, "exact") == "approximate"
-        self._require(await guide.write("Calibration.Approximate", approximate))
+        await ask_range(dialogue, "Calibration.Pending", self._write)
+        approximate = await dialogue.ask(_MODE, "exact") == "approximate"
+        self._require(await dialogue.write("Calibration.Approximate", approximate))
         if approximate:
             await self._ask_weight("SecondWeight", _FIRST_LOAD)
             await self._step("Is that load still?", "CaptureSecond")
             load = await self._ask_weight("TestWeight", _SECOND_LOAD)
         else:
-            load = await self._ask_weight("TestWeight", TEST_WEIGHT, await guide.read("Calibration.TestWeight"))
+            load = await self._ask_weight("TestWeight", TEST_WEIGHT, await dialogue.read("Calibration.TestWeight"))
             await self._step("Is the scale empty and still?", "CaptureZero")
-        await self._step(f"Is the load of {load} {guide.unit} on the scale, and still?", "CaptureSpan")
+        await self._step(f"Is the load of {load} {dialogue.unit} on the scale, and still?", "CaptureSpan")
         if await self._read("Invalid"):
-            guide.say("The device does not find these measurements valid: use a heavier test weight.")
+            dialogue.say("The device does not find these measurements valid: use a heavier test weight.")
             raise Abandoned
         self._is_measured = True
         self._note.close()
@@ -100,96 +100,98 @@ class _Calibrating:
 
     async def _ask_weight(self, item: str, field: Field, default: Value | None = None) -> Value:
         for _ in range(TRIES):
-            if await self._write(f"Calibration.Pending.{item}", weight := await self._guide.ask(field, default)):
+            if await self._write(f"Calibration.Pending.{item}", weight := await self._dialogue.ask(field, default)):
                 return weight
         raise Abandoned
 
     async def _write(self, item: str, value: Value) -> bool:
         """False for a value that the device does not take, so that another can be asked for."""
-        outcome = await self._guide.write(item, value)
+        outcome = await self._dialogue.write(item, value)
         if outcome.status is Status.OUT_OF_RANGE:
-            self._guide.say(outcome.detail)
+            self._dialogue.say(outcome.detail)
             return False
         self._require(outcome)
         return True
 
     async def _step(self, question: str, action: str) -> None:
-        await step(self._guide, question, f"Calibration.{action}", check=self._require_unlocked)
+        await step(self._dialogue, question, f"Calibration.{action}", check=self._require_unlocked)
 
     async def _confirm(self, question: str) -> None:
-        await self._guide.confirm(question)
+        await self._dialogue.confirm(question)
         await self._require_unlocked()
 
     async def _require_unlocked(self) -> None:
         """Silence is left to the next step, which can be tried again."""
-        if await self._guide.read("Calibration.Unlocked") is False:
-            self._guide.say("The device is locked: someone has turned its switch, or it has restarted.")
+        if await self._dialogue.read("Calibration.Unlocked") is False:
+            self._dialogue.say("The device is locked: someone has turned its switch, or it has restarted.")
             raise Abandoned
         if self._before is not None and not self._is_measured:
             self._note.open(self._before)
 
     async def _lock(self) -> None:
         """Returns once the device is locked. Raises `Abandoned` if it may not be."""
-        guide = self._guide
-        if await guide.read("Calibration.OtherHasPending") is not False:
-            self._require(await guide.run("Calibration.CancelOther"))
-        if await guide.read("Calibration.UnlockedByPassword") is not False:
+        dialogue = self._dialogue
+        if await dialogue.read("Calibration.OtherHasPending") is not False:
+            self._require(await dialogue.run("Calibration.CancelOther"))
+        if await dialogue.read("Calibration.UnlockedByPassword") is not False:
             outcome = await self._with_password("Calibration.Lock")
             if outcome.status is Status.GOOD or not await self._read("Unlocked"):
                 return
-            guide.say(outcome.detail)
+            dialogue.say(outcome.detail)
         for _ in range(TRIES):
-            await guide.confirm(f"The device must be locked by hand. {_BY_SWITCH} Is that done?")
+            await dialogue.confirm(f"The device must be locked by hand. {_BY_SWITCH} Is that done?")
             if not await self._read("Unlocked"):
                 return
-            guide.say("The device is still unlocked.")
+            dialogue.say("The device is still unlocked.")
         raise Abandoned
 
     async def _with_password(self, action: str) -> Outcome:
         """The password follows the device's clock, so the one that unlocked may no longer lock."""
         for tries_left in reversed(range(TRIES)):
             if self._password is None:
-                self._password = await self._guide.ask(PASSWORD)
-            outcome = await self._guide.run(action, self._password)
+                self._password = await self._dialogue.ask(PASSWORD)
+            outcome = await self._dialogue.run(action, self._password)
             if outcome.status is not Status.OUT_OF_RANGE:
                 break
             self._password = None
             if tries_left:
-                self._guide.say(outcome.detail)
+                self._dialogue.say(outcome.detail)
         return outcome
 
     async def _report_new(self, load: Value) -> bool:
-        guide = self._guide
-        if await guide.read("Calibration.Checksum") == self._before:
-            guide.say(f"The device dropped the measurements, as it does when it restarts. {_OLD}")
+        dialogue = self._dialogue
+        if await dialogue.read("Calibration.Checksum") == self._before:
+            dialogue.say(f"The device dropped the measurements, as it does when it restarts. {_OLD}")
             return False
-        await compare(guide, load)
-        saved = (await guide.run("Calibration.SaveBackup")).status is Status.GOOD
+        await compare(dialogue, load)
+        saved = (await dialogue.run("Calibration.SaveBackup")).status is Status.GOOD
         backup = "and the device keeps a backup of it" if saved else "but it stored no backup of it"
-        guide.say(f"The new calibration is in use, {backup}.")
+        dialogue.say(f"The new calibration is in use, {backup}.")
         return True
 
     async def _back_out(self) -> None:
-        guide = self._guide
+        dialogue = self._dialogue
         if (
             self._password is not None
-            and (await guide.run("Calibration.Abandon", self._password)).status is Status.GOOD
+            and (await dialogue.run("Calibration.Abandon", self._password)).status is Status.GOOD
         ):
-            guide.say("The pending changes are cancelled, and the device is locked.")
-            guide.say(self._verdict(await guide.read("Calibration.Checksum")))
+            dialogue.say("The pending changes are cancelled, and the device is locked.")
+            dialogue.say(self._verdict(await dialogue.read("Calibration.Checksum")))
             return
-        cancelled = await guide.run("Calibration.Cancel")
+        cancelled = await dialogue.run("Calibration.Cancel")
         # A gateway that is stopping must get its last line out, and has no time for a read that cannot succeed.
-        is_unlocked = None if cancelled.status is Status.NO_COMMUNICATION else await guide.read("Calibration.Unlocked")
+        is_unlocked = (
+            None if cancelled.status is Status.NO_COMMUNICATION else await dialogue.read("Calibration.Unlocked")
+        )
         if is_unlocked is not False and cancelled.status is not Status.GOOD:
-            guide.say(f"{cancelled.detail} {_STUCK}")
+            dialogue.say(f"{cancelled.detail} {_STUCK}")
             return
         if is_unlocked is not False:
             with suppress(Abandoned):
                 await self._lock()
                 is_unlocked = False
-        verdict = self._verdict(await guide.read("Calibration.Checksum"))
-        guide.say(verdict if is_unlocked is False else f"{verdict} The device does not weigh yet. {_BY_SWITCH}")
+        verdict = self._verdict(await dialogue.read("Calibration.Checksum"))
+        dialogue.say(verdict if is_unlocked is False else f"{verdict} The device does not weigh yet. {_BY_SWITCH}")
 
     def _verdict(self, checksum: Value | None) -> str:
         if checksum is None:
@@ -202,14 +204,14 @@ class _Calibrating:
 
     async def _read(self, item: str) -> Value:
         for _ in range(TRIES):
-            if (value := await self._guide.read(f"Calibration.{item}")) is not None:
+            if (value := await self._dialogue.read(f"Calibration.{item}")) is not None:
                 return value
-        self._guide.say("The device does not answer.")
+        self._dialogue.say("The device does not answer.")
         raise Abandoned
 
     def _require(self, outcome: Outcome) -> None:
         if outcome.status is not Status.GOOD:
-            self._guide.say(f"That failed ({outcome.status}). {outcome.detail}")
+            self._dialogue.say(f"That failed ({outcome.status}). {outcome.detail}")
             raise Abandoned
 
 

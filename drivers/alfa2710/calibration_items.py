@@ -54,9 +54,15 @@ class Timestamp(ReadOnly):
             raise Refused(_NEVER_MEASURED()) from None
 
 
+def _only_second_weight(item: Item, data: bytes) -> tuple[int, int, int]:
+    _, _, weight = unpack(data)
+    return 0, 0, weight
+
+
 def _set(name: str, channel: int, codes: tuple[int, int, int], *, pending: bool) -> Iterator[Item]:
-    basics, points = (Selection(f"{name} {code:#x}", 300, code + channel - 1) for code in codes[:2])
-    second = Selection(f"{name} second point", 300, codes[2] + channel - 1, 0, lambda _, data: (0, 0, unpack(data)[2]))
+    *first_codes, second_code = codes
+    basics, points = (Selection(f"{name} {code:#x}", 300, code + channel - 1) for code in first_codes)
+    second = Selection(f"{name} second point", 300, second_code + channel - 1, 0, _only_second_weight)
     row, keys = (Selection.setting, _PENDING) if pending else (Selection.shown, {})
     weights = {"unit": WEIGHT, "limits": (0, 1_000_000), **keys}
     yield row(basics, f"{name}.Decimals", Integer(2), "The decimal places of all weights.", limits=(0, 6), **keys)

@@ -176,9 +176,9 @@ def reading(weight: ChannelValue, tare: ChannelValue | None, at: Stamp, cstat: i
         trouble = next((trouble for trouble in _TROUBLES if (status ^ VALID) & trouble.bit), None)
         state, cause = (trouble.state, trouble.cause) if trouble else (State.DEVICE_FAULT, _NO_NUMBER)
         tells_decimals = status & (VALID | UNLOCKED | BAD_CALIBRATION | DISABLED)
-        return Reading(state, at, cause(), decimals=decimals if tells_decimals else None, alarms=alarms)
+        return Reading(state=state, at=at, detail=cause(), decimals=decimals if tells_decimals else None, alarms=alarms)
     if weight.contradicts_status or (tare is not None and tare.contradicts_status):
-        return Reading(State.DEVICE_FAULT, at, _CONTRADICTION(), alarms=alarms)
+        return Reading(state=State.DEVICE_FAULT, at=at, detail=_CONTRADICTION(), alarms=alarms)
     value = from_counts(weight.counts, decimals)
     tare_counts = None if tare is None else tare.counts
     if not status & NET_MODE:

@@ -29,6 +29,18 @@ _SMALL_FIELDS: dict[int, tuple[int, ...]] = {
 """Which double words of a command hold words or bytes instead of one number. For all others it is the first."""
 
 
+class ChannelPart(NamedTuple):
+    """A channel's half of the first double word, and its own double word."""
+
+    status: int
+    value: int
+
+
+def channel_part(values: Values, channel: int) -> ChannelPart:
+    statuses, _, _ = values
+    return ChannelPart(status=statuses >> 16 * (channel - 1) & 0xFFFF, value=values[channel])
+
+
 class InputFrame(NamedTuple):
     """An input image."""
 

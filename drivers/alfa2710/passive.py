@@ -59,11 +59,11 @@ class Passive(WeightSource):
         fitting = [order for order in ORDERS if self.fits(order, words, channel)]
         if not fitting or self.order in fitting:
             return None
-        return Reading(State.DEVICE_FAULT, at, _MISORDERED(keys=str(fitting[0])))
+        return Reading(state=State.DEVICE_FAULT, at=at, detail=_MISORDERED(keys=str(fitting[0])))
 
     def all_zero(self, channels: Sequence[int], at: Stamp) -> dict[int, Reading]:
         self.forget()
-        return dict.fromkeys(channels, Reading(State.OFFLINE, at, _ALL_ZERO()))
+        return dict.fromkeys(channels, Reading(state=State.OFFLINE, at=at, detail=_ALL_ZERO()))
 
 
 class _Step(Enum):
@@ -74,7 +74,7 @@ class _Step(Enum):
     SKIP = auto()
 
 
-class _Turns(NamedTuple):
+class _Selected(NamedTuple):
     """A weight under a tare, and what else the PLC has selected lately."""
 
     weight: str
@@ -83,14 +83,14 @@ class _Turns(NamedTuple):
 
 
 _STEPS = {
-    _Turns("gross", with_tare=True, with_net=True): _Step.HOLD,
-    _Turns("gross", with_tare=True, with_net=False): _Step.HOLD,
-    _Turns("gross", with_tare=False, with_net=True): _Step.SKIP,
-    _Turns("gross", with_tare=False, with_net=False): _Step.TELL,
-    _Turns("net", with_tare=True, with_net=True): _Step.HOLD,
-    _Turns("net", with_tare=True, with_net=False): _Step.HOLD,
-    _Turns("net", with_tare=False, with_net=True): _Step.TELL,
-    _Turns("net", with_tare=False, with_net=False): _Step.TELL,
+    _Selected("gross", with_tare=True, with_net=True): _Step.HOLD,
+    _Selected("gross", with_tare=True, with_net=False): _Step.HOLD,
+    _Selected("gross", with_tare=False, with_net=True): _Step.SKIP,
+    _Selected("gross", with_tare=False, with_net=False): _Step.TELL,
+    _Selected("net", with_tare=True, with_net=True): _Step.HOLD,
+    _Selected("net", with_tare=True, with_net=False): _Step.HOLD,
+    _Selected("net", with_tare=False, with_net=True): _Step.TELL,
+    _Selected("net", with_tare=False, with_net=False): _Step.TELL,
 }
 """Where the PLC takes turns we settle on one kind of reading, so that no node flickers between Good and Bad."""
 
@@ -144,7 +144,7 @@ class PlcSelected(Passive):
         elif self._weightless_since is None:
             self._weightless_since = at.asked
         elif at.asked - self._weightless_since > _RECENT_S:
-            nothing = Reading(State.OUT_OF_SERVICE, at, _NO_WEIGHT())
+            nothing = Reading(state=State.OUT_OF_SERVICE, at=at, detail=_NO_WEIGHT())
             return {channel: self.misordered(words, channel, at) or nothing for channel in channels}
         return found
 
@@ -166,7 +166,7 @@ class PlcSelected(Passive):
             return self._complete(held, taken, channel, at)
         step = _Step.TELL
         if taken.needs_tare:
-            step = _STEPS[_Turns(taken.quantity, self._is_recent("tare", at), self._is_recent("net", at))]
+            step = _STEPS[_Selected(taken.quantity, self._is_recent("tare", at), self._is_recent("net", at))]
         if step is _Step.HOLD:
             self._held[channel] = _Held(taken, at)
         return reading(taken, None, at, self.cstat or 0) if step is _Step.TELL else None

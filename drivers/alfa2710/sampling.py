@@ -89,7 +89,7 @@ class WriteWindow(Handshake):
         self._window, self._is_first = item.layout.decode(data), item.layout.at == 0
 
     async def prepare(self) -> None:
-        rate = (await self.port.look(_RATE_CCMD)).values[0]
+        rate, _, _ = (await self.port.look(_RATE_CCMD)).values
         if problem := _window_problem(rate, self._window):
             raise OutOfRange(problem)
         window = 0 if self._window > _MOST else self._window

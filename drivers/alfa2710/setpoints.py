@@ -8,6 +8,7 @@ from drivers.alfa2710.handshake import Reasons
 from drivers.causes import Cause
 from drivers.dependencies import Switched
 from drivers.errors import OutOfRange
+from drivers.item_paths import last_part
 from drivers.items import WEIGHT, Action, Gate, Item
 from drivers.layouts import Choice, Flag, Float32, Integer
 from drivers.together import WHOLE_BLOCK, write_together
@@ -29,7 +30,7 @@ _LEVELS = (-1_000_000, 1_000_000)
 def _only_this_field(item: Item, data: bytes) -> Values:
     """The byte that tells invalid fields when read is a mask when written, so it goes as 0."""
     first, on, off = unpack(data)
-    kept = _KEPT_WITH.get(item.name.rpartition(".")[2], _KEEP_ON | _KEEP_OFF)
+    kept = _KEPT_WITH.get(last_part(item.name), _KEEP_ON | _KEEP_OFF)
     return (first >> 16 & ~0x70 | kept) << 16 | first & 0xFF, on, off
 
 

@@ -10,6 +10,7 @@ from collections.abc import MutableMapping
 from drivers import clock
 from drivers.alfa2710.blocks import pack
 from drivers.alfa2710.codec import UNLOCKED
+from drivers.alfa2710.frame import channel_part
 from drivers.alfa2710.port import Port
 from drivers.causes import Cause
 from drivers.commands import Operation
@@ -33,7 +34,7 @@ _HALF_DONE = Cause(
 
 async def read_checksum(port: Port, channel: int) -> bytes:
     """Of the range, the mode, and the time and noise of each measured point."""
-    mode = (await port.look(_STATUS_CCMD)).values[0] >> 16 * (channel - 1) & _MODE_BITS
+    mode = channel_part((await port.look(_STATUS_CCMD)).values, channel).status & _MODE_BITS
     records = [pack((await port.look(ccmd + channel - 1)).values) for ccmd in _IN_USE_CCMDS]
     return zlib.crc32(b"".join(records), mode).to_bytes(4)
 
@@ -80,7 +81,13 @@ class UnfinishedCalibration:
             self._looked_at = clock.now()
         if self._half_key not in self._learned:
             return reading
-        return Reading(State.DEVICE_FAULT, reading.at, _HALF_DONE(), decimals=reading.decimals, alarms=reading.alarms)
+        return Reading(
+            state=State.DEVICE_FAULT,
+            at=reading.at,
+            detail=_HALF_DONE(),
+            decimals=reading.decimals,
+            alarms=reading.alarms,
+        )
 
 
 class TrustCalibration(Operation):

@@ -96,7 +96,7 @@ class Window(Passive):
         if not any(words):
             return self.all_zero(channels, at)
         if problem := self._list_problem(self.order, words):
-            fault = Reading(State.DEVICE_FAULT, at, problem)
+            fault = Reading(state=State.DEVICE_FAULT, at=at, detail=problem)
             return {channel: self.misordered(words, channel, at) or fault for channel in channels}
         readings = {channel: self._reading_of(words, channel, at) for channel in channels}
         return {channel: found for channel, found in readings.items() if found is not None}
@@ -114,7 +114,7 @@ class Window(Passive):
             if not weight.goes_with(tare) or (weight.needs_tare and not tare.repeats(earlier)):
                 return None
             if not self._is_tare(weight, tare, channel):
-                return Reading(State.DEVICE_FAULT, at, _NOT_A_TARE(entry=self.options.fixed_tare_entry))
+                return Reading(state=State.DEVICE_FAULT, at=at, detail=_NOT_A_TARE(entry=self.options.fixed_tare_entry))
         if not weight.needs_tare:
             self._gross_or_net[channel].see_untared(weight, at.asked)
             return reading(weight, tare, at)
@@ -126,10 +126,10 @@ class Window(Passive):
         """Only now does it matter whether the list reads gross or net."""
         named, proven = self.options.fixed_weight, self._learned.get("fixed_weight")
         if named != "auto" and proven not in (None, named):
-            return Reading(State.DEVICE_FAULT, at, _WRONG_WEIGHT(shown=proven))
+            return Reading(state=State.DEVICE_FAULT, at=at, detail=_WRONG_WEIGHT(shown=proven))
         if named == "auto" and proven is None:
             if tare is None:
-                return Reading(State.DEVICE_FAULT, at, _WEIGHT_UNKNOWN())
+                return Reading(state=State.DEVICE_FAULT, at=at, detail=_WEIGHT_UNKNOWN())
             return reading(weight, tare, at, remark=_WEIGHT_UNPROVEN())
         return reading(weight._replace(quantity="net" if "net" in (named, proven) else "gross"), tare, at)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from drivers.calibration import TEST_WEIGHT, Abandoned, Guide, ask_range, compare, step
+from drivers.calibration import TEST_WEIGHT, Abandoned, CalibrationDialogue, ask_range, compare, step
 from drivers.commands import Status
 from drivers.items import Value
 
@@ -17,7 +17,7 @@ _OLD = "The old calibration is still in use."
 _MEASURED = "The indicator may still hold the new measurements: switch it off and on to be rid of them."
 
 
-async def calibrate(guide: Guide) -> bool:
+async def calibrate(guide: CalibrationDialogue) -> bool:
     before = await _read_parameters(guide)
     if before is None:
         guide.say("The indicator does not tell its calibration parameters. Nothing was changed.")
@@ -60,7 +60,7 @@ async def calibrate(guide: Guide) -> bool:
     return False
 
 
-async def _read_parameters(guide: Guide) -> dict[str, Value] | None:
+async def _read_parameters(guide: CalibrationDialogue) -> dict[str, Value] | None:
     parameters = {}
     for item in _PARAMETERS:
         if (value := await guide.read(item)) is None:
@@ -69,7 +69,7 @@ async def _read_parameters(guide: Guide) -> dict[str, Value] | None:
     return parameters
 
 
-async def _write_parameters(guide: Guide, wanted: Mapping[str, Value]) -> str:
+async def _write_parameters(guide: CalibrationDialogue, wanted: Mapping[str, Value]) -> str:
     """Writes those that differ. Returns what went wrong, if anything did."""
     for item in _PARAMETERS:
         if await guide.read(item) != wanted[item]:
@@ -79,7 +79,7 @@ async def _write_parameters(guide: Guide, wanted: Mapping[str, Value]) -> str:
     return ""
 
 
-async def _tell_state(guide: Guide, before: Mapping[str, Value], *, has_measured: bool) -> None:
+async def _tell_state(guide: CalibrationDialogue, before: Mapping[str, Value], *, has_measured: bool) -> None:
     now = await _read_parameters(guide)
     if now is None:
         state = "The indicator does not answer. No new calibration was applied from here: check it with a test weight."

@@ -21,6 +21,11 @@ class RegisterBlock(Block):
     reads: tuple[tuple[int, int], ...]
     """(address, count) of each request. They are never merged, since some registers in between act when read."""
 
+    @property
+    def own_registers(self) -> tuple[int, int]:
+        """(address, count) of the first request. Any other adds something from elsewhere."""
+        return self.reads[0]
+
 
 STATE = RegisterBlock("state", 5, ((STATE_AT, 1),))
 STATUS = FromPoll("status")
@@ -87,9 +92,15 @@ def catalog(percent_decimals: int) -> Catalog:
     items_and_actions: tuple[Item | Action, ...] = (
         rows.state(STATE, Integer(0)),
         Item("ChangedLocally", Kind.FLAG, "A parameter was changed at the keypad.", block=STATUS, layout=Flag(2, 6)),
-        *(row(f"Setpoints.{n}.Reached", STATUS, Flag(2, bit)) for n, bit in zip("0123", (3, 0, 1, 2), strict=True)),
-        *(row(f"Setpoints.{n}.Level", LEVELS, _weight(at)) for n, at in zip("0123", (14, 2, 6, 10), strict=True)),
-        *(row(f"Setpoints.{n}.Latch", SETUP, Flag(4 + 2 * n, 0)) for n in (1, 2, 3)),
+        *(
+            row(f"Setpoints.{number}.Reached", STATUS, Flag(2, bit))
+            for number, bit in zip("0123", (3, 0, 1, 2), strict=True)
+        ),
+        *(
+            row(f"Setpoints.{number}.Level", LEVELS, _weight(at))
+            for number, at in zip("0123", (14, 2, 6, 10), strict=True)
+        ),
+        *(row(f"Setpoints.{number}.Latch", SETUP, Flag(4 + 2 * number, 0)) for number in (1, 2, 3)),
         row("Setpoints.Hysteresis", SETUP, Integer(0, width=7)),
         row("Setpoints.NormallyClosed", SETUP, Flag(2, 0)),
         Item(

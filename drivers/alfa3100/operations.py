@@ -19,6 +19,7 @@ from drivers.reading import Reading, from_counts
 _CAPTURE_TARGET_AT = 180
 _PRESET_AT = 850
 _SAVE = 0x40
+_TARE_MODE_AT, _SETUP_MODE_AT = 8, 2
 _EDITABLE = (4, 5)
 
 _NOT_EDITABLE = Cause(
@@ -33,7 +34,7 @@ _ADDRESS_ANSWERS = Cause("3100-address-taken", "Another device answers at that a
 
 
 async def _read(link: ModbusLink, block: items.RegisterBlock) -> tuple[int, ...]:
-    return to_words(await link.read(*block.reads[0]))
+    return to_words(await link.read(*block.own_registers))
 
 
 class _Preset(Operation):
@@ -41,7 +42,7 @@ class _Preset(Operation):
         self._menu, self._link, self._words, self._needs_key = menu, menu.link, words, needs_key
 
     async def prepare(self) -> None:
-        if (await _read(self._link, items.PARAMETERS))[8] not in _EDITABLE:
+        if (await _read(self._link, items.PARAMETERS))[_TARE_MODE_AT] not in _EDITABLE:
             raise Refused(_NOT_EDITABLE())
         if self._needs_key:
             async with self._menu.while_weighing():
@@ -80,7 +81,7 @@ class _CaptureTarget(Operation):
         return True
 
     async def _read_target(self) -> int:
-        return int.from_bytes((await self._link.read(*items.TARGET.reads[0]))[:4])
+        return int.from_bytes((await self._link.read(*items.TARGET.own_registers))[:4])
 
 
 class _ReturnToWeighing(Send):
@@ -121,7 +122,7 @@ class _SetEmptyLatch(Operation):
         self._link, self._save, self._latch = link, save, latch
 
     async def prepare(self) -> None:
-        is_level = (await _read(self._link, items.SETUP))[2] & 0x3F == 4
+        is_level = (await _read(self._link, items.SETUP))[_SETUP_MODE_AT] & 0x3F == 4
         self._words = [self._save | is_level, *(await _read(self._link, items.LEVELS))[7:], self._latch]
 
     async def send(self) -> None:
@@ -162,9 +163,9 @@ def write(link: ModbusLink, options: Alfa3100Options, item: Item, data: bytes) -
     if single is not None:
         return Send(lambda: link.write_one(*single))
     assert isinstance(item.block, items.RegisterBlock)
-    address, count = item.block.reads[0]
+    address, count = item.block.own_registers
     if options.save_setpoints and item.block in (items.LEVELS, items.SETUP):
-        words[0 if item.block is items.LEVELS else 2] |= _SAVE
+        words[0 if item.block is items.LEVELS else _SETUP_MODE_AT] |= _SAVE
     return Send(lambda: link.write_many(address - 10, words[: 6 if item.block is items.CLOCK else count]))
 
 

@@ -24,9 +24,15 @@ _FIELDS = {
     field.name: field
     for field in (
         Field("State", Kind.TEXT, "Whether it is weighing, or in a menu."),
-        *(Field(f"Setpoints.{n}.Level", Kind.NUMBER, f"The weight that trips setpoint {n}.", WEIGHT) for n in "123"),
-        *(Field(f"Setpoints.{n}.Reached", Kind.FLAG, f"Setpoint {n} has tripped.") for n in "0123"),
-        *(Field(f"Setpoints.{n}.Latch", Kind.FLAG, f"Setpoint {n} stays tripped until Unlatch.") for n in "123"),
+        *(
+            Field(f"Setpoints.{number}.Level", Kind.NUMBER, f"The weight that trips setpoint {number}.", WEIGHT)
+            for number in "123"
+        ),
+        *(Field(f"Setpoints.{number}.Reached", Kind.FLAG, f"Setpoint {number} has tripped.") for number in "0123"),
+        *(
+            Field(f"Setpoints.{number}.Latch", Kind.FLAG, f"Setpoint {number} stays tripped until Unlatch.")
+            for number in "123"
+        ),
         Field("Setpoints.0.Level", Kind.NUMBER, "The weight up to which the scale counts as empty.", WEIGHT),
         Field("Setpoints.Hysteresis", Kind.INTEGER, "How far the weight must fall to reset a setpoint.", "%", (0, 99)),
         Field("Setpoints.NormallyClosed", Kind.FLAG, "The relays open when they trip, instead of closing."),

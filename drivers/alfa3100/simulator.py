@@ -20,6 +20,7 @@ _CALIBRATION_STEPS = (821, 831, 841)
 _ACTING = (91, 121, 131, 181, *_CALIBRATION_STEPS)
 _IN_CALIBRATION = 0x15
 _WILL_TAKE_LONGER, _BUSY = 5, 6
+_TARGET_WEIGHT, _TOLERANCE = range(2)
 
 
 class _Deferred(NamedTuple):
@@ -113,7 +114,7 @@ class Alfa3100Simulator(ModbusSimulator[Alfa3100Options]):
 
     def set_tolerance(self, percent: Decimal) -> None:
         """As someone would at its keys."""
-        self.target[1] = int(percent.scaleb(self.setup.options.percent_decimals))
+        self.target[_TOLERANCE] = int(percent.scaleb(self.setup.options.percent_decimals))
         self.target_setup &= ~0x04
 
     def answer(self, body: bytes) -> bytes | None:
@@ -170,8 +171,8 @@ class Alfa3100Simulator(ModbusSimulator[Alfa3100Options]):
 
     def _capture_target(self) -> list[int]:
         self.indicator.platform.ledger.append("Target.Capture")
-        self.target[0] = abs(self.indicator.shown)
-        return _split(self.target[0])
+        self.target[_TARGET_WEIGHT] = abs(self.indicator.shown)
+        return _split(self.target[_TARGET_WEIGHT])
 
     def _parameters(self) -> list[int]:
         indicator = self.indicator
@@ -193,10 +194,11 @@ class Alfa3100Simulator(ModbusSimulator[Alfa3100Options]):
             self.indicator.press(keys)
 
     def _preset(self, words: Sequence[int]) -> None:
+        tare, *_ = _join(words)
         if self.setup.options.preset_needs_key:
-            self._stored_preset = _join(words)[0]
+            self._stored_preset = tare
         else:
-            self.indicator.preset(_join(words)[0])
+            self.indicator.preset(tare)
 
     def _set_address(self, address: int) -> None:
         _require(address <= 99)

@@ -120,7 +120,7 @@ class CalibrationStep(Operation):
         return True
 
     async def _shows_test_weight(self, reading: Reading) -> bool:
-        decimals, step, high, low, *_ = modbus_pdu.to_words(await self._link.read(*items.PARAMETERS.reads[0]))
+        decimals, step, high, low, *_ = modbus_pdu.to_words(await self._link.read(*items.PARAMETERS.own_registers))
         if reading.gross is None:
             return False
         off = reading.gross - from_counts(high << 16 | low, decimals & 7)

@@ -45,7 +45,7 @@ class Totals:
         self._data = b""
 
     async def read(self) -> Tally:
-        data = self._data = await self._link.read(*items.TOTALS.reads[0])
+        data = self._data = await self._link.read(*items.TOTALS.own_registers)
         tally = Tally(decimals=data[1] & 7, total=int.from_bytes(data[2:6]), additions=int.from_bytes(data[6:10]))
         before, self._tally = self._tally, tally
         if tally.additions <= 1:

@@ -145,10 +145,12 @@ def is_converters_refusal(body: bytes) -> bool:
 
 def written(body: bytes) -> Registers | None:
     """What a request writes."""
-    data_at = {WRITE_ONE: (1, 3), WRITE_MANY: (1, 6), READ_WRITE: (5, 10)}.get(body[0])
-    if data_at is None or len(body[data_at[1] :]) % 2:
+    offsets = {WRITE_ONE: (1, 3), WRITE_MANY: (1, 6), READ_WRITE: (5, 10)}.get(body[0])
+    if offsets is None:
         return None
-    return Registers(body[0], int.from_bytes(body[data_at[0] :][:2]), to_words(body[data_at[1] :]))
+    address_at, data_at = offsets
+    address, data = body[address_at : address_at + 2], body[data_at:]
+    return None if len(data) % 2 else Registers(body[0], int.from_bytes(address), to_words(data))
 
 
 def was_read(exchange: Overheard) -> Registers | None:

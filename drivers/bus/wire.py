@@ -24,10 +24,10 @@ class NetworkAddress(NamedTuple):
 
 
 def split_host_port(text: str) -> NetworkAddress:
-    match = re.fullmatch(r"(?:\[([0-9A-Fa-f:.%\w]+)\]|([^\s:/\[\]]+)):([0-9]{1,5})", text)
-    if not match or not 0 < int(match[3]) < 65536:
+    match = re.fullmatch(r"(?:\[(?P<ipv6>[0-9A-Fa-f:.%\w]+)\]|(?P<host>[^\s:/\[\]]+)):(?P<port>[0-9]{1,5})", text)
+    if not match or not 0 < int(match["port"]) < 65536:
         raise ValueError('write it as "host:port" with a port from 1 to 65535, such as "localhost:502"')
-    return NetworkAddress(match[1] or match[2], int(match[3]))
+    return NetworkAddress(match["ipv6"] or match["host"], int(match["port"]))
 
 
 def _checked(text: str) -> str:

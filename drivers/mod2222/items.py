@@ -66,21 +66,31 @@ def _fitted(item: Item, out_words: int) -> Item:
 @cache
 def catalog(out_words: int, analog_gross_code: int) -> Catalog:
     """Without room for command frames there is only what the weight frame tells."""
-    reached = [row(f"Setpoints.{n}.Reached", STATUS, Flag(0, bit)) for n, bit in zip("0123", (6, 3, 4, 5), strict=True)]
+    reached = [
+        row(f"Setpoints.{number}.Reached", STATUS, Flag(0, bit))
+        for number, bit in zip("0123", (6, 3, 4, 5), strict=True)
+    ]
     if out_words < 2:
         return Catalog(*reached)
     sources = {analog_gross_code: "gross", 0x42: "gross", 0x43: "gross", 0x4C: "net"}
     items = (
         rows.state(STATE, Integer(0, 1)),
-        *(row(f"Setpoints.{n}.Level", LEVELS, _Weight(2 * at, Flag(8, 8 + at))) for at, n in enumerate("1230")),
-        *(row(f"Setpoints.{n}.Latch", SETUP, Flag(0, 3 - n)) for n in (1, 2, 3)),
+        *(
+            row(f"Setpoints.{number}.Level", LEVELS, _Weight(2 * at, Flag(8, 8 + at)))
+            for at, number in enumerate("1230")
+        ),
+        *(row(f"Setpoints.{number}.Latch", SETUP, Flag(0, 3 - number)) for number in (1, 2, 3)),
         row("Setpoints.Hysteresis", SETUP, Integer(0, 1)),
         row("Setpoints.NormallyClosed", SETUP, Flag(0, 3)),
         row("Analog.Source", ANALOG, Choice(Integer(0, 1), sources)),
         row("Analog.Low", ANALOG, _Weight(2, Flag(0, 0))),
         row("Analog.High", ANALOG, _Weight(4, Flag(0, 1))),
         row("ZeroMode", PARAMETERS, Choice(Integer(0, shift=14, width=2), rows.ZERO_MODES)),
-        row("TareMode", PARAMETERS, Choice(Integer(0, shift=12, width=2), {n: rows.TARE_MODES[n] for n in range(4)})),
+        row(
+            "TareMode",
+            PARAMETERS,
+            Choice(Integer(0, shift=12, width=2), {number: rows.TARE_MODES[number] for number in range(4)}),
+        ),
         row("Filter", PARAMETERS, Integer(0, shift=8, width=4), limits=(0, 8)),
         row("Calibration.Decimals", PARAMETERS, _CALIBRATED_DECIMALS),
         row("Calibration.Step", PARAMETERS, Integer(0, shift=2, width=3)),

@@ -25,6 +25,11 @@ _STOPPED = Cause(
 )
 
 
+class _Waiting(NamedTuple):
+    asked_at: float
+    span: Span[Any]
+
+
 class Piece(NamedTuple):
     """A span's words, and when they were read."""
 
@@ -113,13 +118,13 @@ class PlcSession:
     def _with_others(self, span: Span[Any]) -> list[Span[Any]]:
         """Those that have waited longest go first. Heartbeats lead, since each vouches for what is read after it."""
         waiting = [
-            (asked_at, usual)
+            _Waiting(asked_at, usual)
             for reader in self.readers
             for usual, asked_at in reader.usual_spans.items()
             if usual not in reader.kept or reader.kept[usual].at.asked < clock.now() - _LONGEST_KEPT_S / 2
         ]
         spans, most = [span], self._bundle_limit.most
-        for _, other in sorted(waiting, key=lambda entry: entry[0]):
+        for _, other in sorted(waiting, key=lambda entry: entry.asked_at):
             if other not in spans:
                 if len(spans) >= most or not self.controller.fit_one_request([*spans, other]):
                     break

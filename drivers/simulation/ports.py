@@ -5,7 +5,7 @@ import contextlib
 import os
 import tty
 from pathlib import Path
-from typing import Protocol, cast
+from typing import NamedTuple, Protocol, cast
 
 from drivers.simulation.line import Line, Write
 
@@ -17,16 +17,21 @@ class Equipment(Protocol):
         """What to call with the bytes from one master, whose replies go to `write`."""
 
 
+class _Ends(NamedTuple):
+    ours: int
+    theirs: int
+
+
 class PseudoTerminal:
     """A pseudo-terminal under a name that stays the same when it is unplugged and plugged in again."""
 
     def __init__(self, line: Line, path: Path) -> None:
         self.line = line
         self.path = path
-        self._ends: tuple[int, int] | None = None
+        self._ends: _Ends | None = None
 
     async def plug(self) -> None:
-        ours, theirs = self._ends = os.openpty()
+        ours, theirs = self._ends = _Ends(*os.openpty())
         tty.setraw(theirs)
         os.set_blocking(ours, False)
         if self.path.is_symlink():
@@ -42,7 +47,7 @@ class PseudoTerminal:
 
     async def unplug(self) -> None:
         if self._ends is not None:
-            asyncio.get_running_loop().remove_reader(self._ends[0])
+            asyncio.get_running_loop().remove_reader(self._ends.ours)
             self.path.unlink(missing_ok=True)
             for end in self._ends:
                 os.close(end)
@@ -52,7 +57,7 @@ class PseudoTerminal:
         """Like a real line, it loses what nobody reads."""
         if self._ends is not None:
             with contextlib.suppress(BlockingIOError):
-                os.write(self._ends[0], data)
+                os.write(self._ends.ours, data)
 
 
 Terminal = PseudoTerminal
@@ -75,7 +80,7 @@ class Socket:
 
     async def plug(self) -> None:
         self._server = await asyncio.get_running_loop().create_server(lambda: _Client(self), "127.0.0.1", self.port)
-        self.port = self._server.sockets[0].getsockname()[1]
+        _, self.port = self._server.sockets[0].getsockname()
 
     async def unplug(self) -> None:
         if self._server is not None:

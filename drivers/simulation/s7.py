@@ -68,7 +68,7 @@ class S7Simulator(PlcSimulator):
     def _connect(self, parameters: bytes) -> bytes:
         if not self.has_free_connection:
             return bytes([DISCONNECT, _CONGESTED])
-        called = parameters.partition(b"\xc2\2")[-1]
+        _, _, called = parameters.partition(b"\xc2\2")
         if called[1:2] != bytes([self.rack << 5 | self.slot]):
             return bytes([DISCONNECT, _UNKNOWN_ADDRESS])
         return bytes([CONFIRM]) + parameters

@@ -5,6 +5,7 @@ import math
 import random
 from collections.abc import Sequence
 from decimal import Decimal
+from typing import NamedTuple
 
 from drivers import clock
 from drivers.causes import Cause
@@ -31,7 +32,7 @@ _SHOWN = {0: "gross", 1: "net", 2: "tare"}
 _SELECT = {"gross": 10, "tare": 12}
 _CODES = {Command.PRESET_TARE: 60, Command.TARE: 61, Command.CLEAR_TARE: 62, Command.PRINT: 63, Command.ZERO: 64}
 _TOGGLE = 1 << 13
-_TURNS_S = 2.0
+_ALTERNATION_S = 2.0
 """Another master that showed the tare within this is taken to show it again."""
 _STILL_LOOKS = 16
 _INVALID = 31
@@ -50,6 +51,17 @@ _NO_ACKNOWLEDGEMENT = Cause(
     "The terminal does not acknowledge what is written to it, so nothing was sent.",
     "Check out_register. If a PLC also writes to this terminal, set read_only.",
 )
+
+
+class _Slot(NamedTuple):
+    response: int
+    first_word: int
+    second_word: int
+    status: int
+
+    @property
+    def value(self) -> tuple[int, int]:
+        return self.first_word, self.second_word
 
 
 def _indication(response: int) -> int:
@@ -159,16 +171,17 @@ class FloatSlots(Slots):
             self._miss()
 
     def _decode(self, words: Sequence[int], at: Stamp) -> Reading | None:
-        slots = [words[start : start + 4] for start in range(0, len(words), 4)]
-        statuses = [order_word(slot[3], self._options.flags_order) for slot in slots]
-        if any((status | slot[0]) & 0x00FF for status, slot in zip(statuses, slots, strict=True)):
-            Floats(self._options.byte_order, self.decimals).weight(*slots[0][1:3])  # It may name the right order.
+        slots = [_Slot(*words[start : start + 4]) for start in range(0, len(words), 4)]
+        first = slots[0]
+        statuses = [order_word(slot.status, self._options.flags_order) for slot in slots]
+        if any((status | slot.response) & 0x00FF for status, slot in zip(statuses, slots, strict=True)):
+            Floats(self._options.byte_order, self.decimals).weight(*first.value)  # It may name the right order.
             raise NotAWeight(NOT_A_STATUS)
-        toggles = {bool(slot[0] & _TOGGLE) for slot in slots} | {bool(status & UPDATING) for status in statuses}
+        toggles = {bool(slot.response & _TOGGLE) for slot in slots} | {bool(status & UPDATING) for status in statuses}
         self._torn_looks = self._torn_looks + 1 if len(toggles) > 1 else 0
         if self._torn_looks:
             return Reading(state=State.DEVICE_FAULT, at=at, detail=_TORN()) if self._torn_looks > _STILL_LOOKS else None
-        self._see_response(words[0], at)
+        self._see_response(first.response, at)
         if not statuses[0] & DATA_OK:
             self._tare = self._weight = None
             return self._no_data(at)
@@ -178,8 +191,8 @@ class FloatSlots(Slots):
             self._still_looks += 1
         if self._pulse.is_frozen and self._still_looks > _STILL_LOOKS:
             return Reading(state=State.OFFLINE, at=at, detail=_FROZEN())
-        names = [_SHOWN.get(_indication(slot[0])) for slot in slots]
-        values = {name: self._floats.weight(*slot[1:3]) for name, slot in zip(names, slots, strict=True) if name}
+        names = [_SHOWN.get(_indication(slot.response)) for slot in slots]
+        values = {name: self._floats.weight(*slot.value) for name, slot in zip(names, slots, strict=True) if name}
         self._is_shown = names[: len(self._wanted)] == self._wanted
         # The data is known to be only as new as its last change.
         sample = self._assemble(ShownWeights(values, statuses[0], at._replace(asked=self._changed_at)))
@@ -197,14 +210,14 @@ class FloatSlots(Slots):
             self._weight_at = sample.at.asked
             self._wanted[0] = "gross"
             return sample if sample.values else None
-        takes_turns = len(self._wanted) == 1
+        alternates = len(self._wanted) == 1
         if "tare" not in sample.values:
             self._weight, self._weight_at = sample, sample.at.asked
-            self._wanted[0] = "tare" if takes_turns else "gross"
-            tare_is_coming = self._tare is not None and sample.at.asked - self._tare.at.asked < _TURNS_S
+            self._wanted[0] = "tare" if alternates else "gross"
+            tare_is_coming = self._tare is not None and sample.at.asked - self._tare.at.asked < _ALTERNATION_S
             return sample if self._read_only and not tare_is_coming else None
         before, weight = self._tare, self._weight
         self._tare, self._weight, self._wanted[0] = sample, None, "gross"
         if weight is not None and before is not None and before.values == sample.values and sample.status & NET_MODE:
             return weight._replace(values={**weight.values, **sample.values})
-        return sample if self._read_only and sample.at.asked - self._weight_at > _TURNS_S else None
+        return sample if self._read_only and sample.at.asked - self._weight_at > _ALTERNATION_S else None

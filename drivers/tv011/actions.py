@@ -13,7 +13,7 @@ from drivers.layouts import Fixed
 from drivers.reading import Reading
 from drivers.together import NO_DECIMALS
 from drivers.tv011 import blocks
-from drivers.tv011.blocks import COUNTERS, DISPLAYS, Group
+from drivers.tv011.blocks import DISPLAYS, Group
 from drivers.tv011.codec import DisplayText, StatusBit, bcd, bcd_byte, display_text
 from drivers.tv011.conditions import require_loadable, require_shift_resettable, require_unlocked
 from drivers.tv011.items import DOSE_LIMITS, DOSE_PARTS, dose_offsets
@@ -50,7 +50,7 @@ def _until_status(code: int, *, on: int = 0, off: int = 0, kind: type[ShownByIte
 
 def _reset_shift(call: ActionCall) -> Operation:
     return ShownByItems(
-        call.link, request(b"\xdf\x07"), COUNTERS[4], lambda data: not any(data), require_shift_resettable
+        call.link, request(b"\xdf\x07"), blocks.SHIFT_TOTAL, lambda data: not any(data), require_shift_resettable
     )
 
 
@@ -67,7 +67,7 @@ def _load_recipe(call: ActionCall) -> Operation:
     number = cast(int, call.arguments[0])
     load, loaded = request(b"\xde" + bcd_byte(number)), bcd_byte(number) + bytes(4)
     return ShownByItems(
-        call.link, load, COUNTERS[26], lambda data: data == loaded, partial(require_loadable, number=number)
+        call.link, load, blocks.LOADED_RECIPE, lambda data: data == loaded, partial(require_loadable, number=number)
     )
 
 
@@ -104,7 +104,7 @@ def _display(name: str, description: str, *arguments: Field) -> Action:
 
 def actions(recipe_groups: tuple[Block, ...] = ()) -> dict[Action, Build]:
     """`recipe_groups` are the recipes that have nodes."""
-    loaded = (COUNTERS[26], *blocks.COMPONENTS.values())
+    loaded = (blocks.LOADED_RECIPE, *blocks.COMPONENTS.values())
     return {
         _dosing("Start", "Go into dosing mode."): _until_status(1, on=StatusBit.DOSING, off=StatusBit.STOPPED),
         _halting("Stop", "Stop dosing, and only weigh."): _until_status(0, on=StatusBit.STOPPED, kind=Halt),
@@ -112,7 +112,9 @@ def actions(recipe_groups: tuple[Block, ...] = ()) -> dict[Action, Build]:
         _dosing("Resume", "Go on after a pause."): _until_status(3, off=StatusBit.PAUSED),
         _dosing("ResetCycle", "Press the cycle reset key. Ends as Uncertain."): _unseen(b"\xdf\x05"),
         _dosing("ResetError", "Press the error reset key."): _until_status(9, off=StatusBit.ERROR),
-        Action("Counters.ResetShift", "Zero the shift counters.", changes=COUNTERS[4:6]): _reset_shift,
+        Action(
+            "Counters.ResetShift", "Zero the shift counters.", changes=(blocks.SHIFT_TOTAL, blocks.SHIFT_CYCLES)
+        ): _reset_shift,
         _display("ShowMain", "Show up to 6 characters in place of the weight.", _TEXT): _show(0xD2, 0, 6),
         _display("ShowSecond", "Show up to 10 characters on the second display.", _TEXT): _show(0xD3, 1, 10),
         _display("ShowWeight", "Show the weight again. Ends as Uncertain."): _unseen(b"\xcd"),

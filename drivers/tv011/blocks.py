@@ -52,6 +52,8 @@ COUNTERS = tuple(
     Group(f"counter {number}", 5 if number in _LIVE_COUNTERS else 30, request(bytes([0xC8, number]), 5))
     for number in range(28)
 )
+CYCLE_LIMIT, SHIFT_TOTAL, SHIFT_CYCLES = (COUNTERS[number] for number in (2, 4, 5))
+THROUGHPUT, CYCLE_TIME, LOADED_RECIPE = (COUNTERS[number] for number in (8, 9, 26))
 COMPONENTS = {
     number: Group(f"component {number}", 30, request(bytes([0xDC, number]), 9), bytes([0xDD, number]))
     for number in range(1, 9)

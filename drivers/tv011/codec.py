@@ -54,7 +54,7 @@ def decode_weight(
     """`data` is W0 W1 W2 CON. The TV-011 has no tare; should a device claim one, only what it sent is published."""
     digits, flags = data[2::-1].hex(), data[3]
     if not digits.isdigit():
-        return Reading(State.DEVICE_FAULT, at, _BAD_BCD(), alarms=alarms)
+        return Reading(state=State.DEVICE_FAULT, at=at, detail=_BAD_BCD(), alarms=alarms)
     decimals = flags & _DECIMALS
     weight = from_counts(-int(digits) if flags & _MINUS else int(digits), decimals)
     net_mode, overload = bool(flags & _NET_MODE), bool(flags & _OVERLOAD)

@@ -174,7 +174,7 @@ class Tv011(Driver[Tv011Options]):
         """A refusal that may be noise or belong to another request counts as one failed poll."""
         if not error.certain:
             raise error
-        return {1: Reading(State.DEVICE_FAULT, at, str(error), alarms=self._alarms)}
+        return {1: Reading(state=State.DEVICE_FAULT, at=at, detail=str(error), alarms=self._alarms)}
 
     def _note_status(self, status: int) -> None:
         self._alarms = frozenset({ERROR_ALARM.name} if status & codec.StatusBit.ERROR else ())

@@ -128,9 +128,9 @@ def _counters(options: Tv011Options) -> Iterator[Item]:
         yield row(f"Counters.{name}", counters[number], description=description)
     places = options.throughput_decimals
     throughput = Fixed(counts, places or 0, weight=places is None)
-    yield _number("Counters.Throughput", counters[8], throughput, "The current throughput.", "t/h")
+    yield _number("Counters.Throughput", blocks.THROUGHPUT, throughput, "The current throughput.", "t/h")
     yield _number(
-        "Counters.CycleTime", counters[9], Fixed(counts, 1, weight=False), "How long the last cycle took.", "s"
+        "Counters.CycleTime", blocks.CYCLE_TIME, Fixed(counts, 1, weight=False), "How long the last cycle took.", "s"
     )
     for number in range(1, options.components + 1):
         yield _weight(f"Components.{number}.Total", counters[9 + number], Fixed(counts), "The total that was dosed.")

@@ -75,7 +75,7 @@ class WriteGroup(Operation):
 class WriteLimits(WriteGroup):
     """By B4 where B3 shows that it exists with the manual's layout, and else through menu 8."""
 
-    changes = (blocks.SEL_8, blocks.COUNTERS[2])
+    changes = (blocks.SEL_8, blocks.CYCLE_LIMIT)
 
     async def prepare(self) -> None:
         try:

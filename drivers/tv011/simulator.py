@@ -17,6 +17,7 @@ _NO_DATA, _BAD_VALUE, _ZERO_RANGE, _LOCKED = 1, 2, 3, 4
 # The protocol has no flag for these. The numbers above 11h are made up: the real ones are in the operating manual.
 _WEIGHT_ERRORS = {Condition.SET_UP: _NO_DATA, Condition.SATURATED: 0x20, Condition.FAULT: 0x21}
 _DOSING_ACTIONS = {0: "Stop", 1: "Start", 2: "Pause", 3: "Resume", 5: "ResetCycle", 7: "ResetShift", 9: "ResetError"}
+_RESTARTS, _SHIFT_TOTAL, _SHIFT_CYCLES, _THROUGHPUT = 0, 4, 5, 8
 _POINT_AT = {5: 15, 8: 7}
 
 
@@ -110,7 +111,7 @@ class Tv011Simulator(Simulator[Tv011Options]):
 
     def set_throughput(self, tonnes_per_hour: Decimal) -> None:
         places = self.setup.options.throughput_decimals
-        self.counters[8] = int(tonnes_per_hour.scaleb(self.platform.decimals if places is None else places))
+        self.counters[_THROUGHPUT] = int(tonnes_per_hour.scaleb(self.platform.decimals if places is None else places))
 
     def answer(self, body: bytes) -> bytes | None:
         if self.error_reply is not None:
@@ -132,7 +133,7 @@ class Tv011Simulator(Simulator[Tv011Options]):
         super().reboot()
         self.dosing = self.paused = False
         self.outputs, self.message = bytes(4), b""
-        self.counters[0] += 1
+        self.counters[_RESTARTS] += 1
 
     def _counts(self, weight: Decimal) -> bytes:
         return _bcd(abs(self.platform.counts(weight)), 3)
@@ -174,7 +175,7 @@ class Tv011Simulator(Simulator[Tv011Options]):
 
     def _combined(self, data: bytes) -> bytes:
         parts = {0: self._weight(), 1: bytes([self.last_key]), 2: self.inputs, 3: self.outputs, 6: self._status()}
-        parts[7] = _bcd(self.counters[0], 5)
+        parts[7] = _bcd(self.counters[_RESTARTS], 5)
         order = sorted(parts, reverse=self.setup.options.combined_weight == "last")
         return b"".join(parts[bit] for bit in order if data[0] >> bit & 1)
 
@@ -194,8 +195,13 @@ class Tv011Simulator(Simulator[Tv011Options]):
         self._change("SetFilter", data)
         self.filter = data[0]
 
+    @property
+    def _doses_by_weight_points(self) -> bool:
+        """The first entry of the menu SEL_5."""
+        return self.menus[5][0] == 0
+
     def _limits(self, _: bytes = b"") -> bytes:
-        if not self.menus[5][0]:
+        if self._doses_by_weight_points:
             raise _Error(_NO_DATA)
         return (self.menus[8][1:7] + self.menus[8][9:]).ljust(self.limits_size, b"\0")
 
@@ -250,8 +256,8 @@ class Tv011Simulator(Simulator[Tv011Options]):
             self.dosing = code == 1
         elif code in (2, 3):
             self.paused = code == 2
-        elif code == 7 and not (self.dosing and self.menus[5][0]):
-            self.counters[4:6] = 0, 0
+        elif code == 7 and (not self.dosing or self._doses_by_weight_points):
+            self.counters[_SHIFT_TOTAL] = self.counters[_SHIFT_CYCLES] = 0
         elif code == 9:
             self.errors = b""
         return data
@@ -272,7 +278,7 @@ class Tv011Simulator(Simulator[Tv011Options]):
                 raise _Error(_BAD_VALUE) from None
             self._change("SetClock", data)
             self.clock_offset = wanted - datetime.now().astimezone()
-        elif data[:1] == b"\x08" and not self.menus[5][0]:
+        elif data[:1] == b"\x08" and self._doses_by_weight_points:
             raise _Error(_NO_DATA)
         elif data and data[0] in self.menus and len(data) - 1 == len(self.menus[data[0]]):
             self._change("SetMenu", data)

@@ -78,8 +78,8 @@ def _only_where(passage: Passage, is_kept: bytearray) -> Iterator[Passage]:
     if passage.data is None:
         yield passage
         return
-    for run in re.finditer(rb"\x00+|\x01+", is_kept):
-        if run[0][0]:
+    for run in re.finditer(rb"\x00+|(?P<kept>\x01+)", is_kept):
+        if run["kept"]:
             yield passage._replace(data=passage.data[run.start() : run.end()])
-        elif len(run[0]) > 1:
+        elif len(run.group()) > 1:
             yield passage._replace(data=None)

@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 
 from gateway.certificates.folder import CertificateError
 
-E = TypeVar("E", bound=x509.ExtensionType)
+ExtensionT = TypeVar("ExtensionT", bound=x509.ExtensionType)
 
 MALFORMED = (
     ValueError,
@@ -83,7 +83,7 @@ def split_chain(data: bytes) -> list[x509.Certificate]:
     return chain
 
 
-def extension(certificate: x509.Certificate, kind: type[E]) -> E | None:
+def extension(certificate: x509.Certificate, kind: type[ExtensionT]) -> ExtensionT | None:
     with suppress(x509.ExtensionNotFound, *MALFORMED):
         return certificate.extensions.get_extension_for_class(kind).value
     return None

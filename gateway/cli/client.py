@@ -172,7 +172,8 @@ def _interruptible(client: Client) -> Iterator[None]:
     """Ctrl-C ends a prompt. So does a gateway that speaks meanwhile, since it has then given the question up."""
 
     def look_for_news(*_: object) -> None:
-        if select.select([client.socket], [], [], 0)[0]:
+        readable, _writable, _failed = select.select([client.socket], [], [], 0)
+        if readable:
             raise EOFError
 
     on_interrupt = signal.signal(signal.SIGINT, signal.default_int_handler)

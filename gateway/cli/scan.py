@@ -13,6 +13,8 @@ from gateway.cli.ports import lasting_name
 from gateway.settings.values import typed_value
 from gateway.terminal.plain import plain
 
+_ADDRESS_SPAN = re.compile(r"\s*(?P<first>[0-9]{1,3})(?:\s*[-–]\s*(?P<last>[0-9]{1,3}))?\s*")
+
 app = typer.Typer()
 
 _AGAIN = "It may be given several times."
@@ -101,8 +103,10 @@ def _numbers(option: str, given: Sequence[str] | None, least: int, most: int) ->
 
 
 def _addresses(text: str) -> tuple[int, ...]:
-    spans = [re.fullmatch(r"\s*([0-9]{1,3})(?:\s*[-–]\s*([0-9]{1,3}))?\s*", part) for part in re.split("[,;]", text)]
-    numbers = [number for span in spans if span for number in range(int(span[1]), int(span[2] or span[1]) + 1)]
+    spans = [_ADDRESS_SPAN.fullmatch(part) for part in re.split("[,;]", text)]
+    numbers: list[int] = []
+    for span in filter(None, spans):
+        numbers += range(int(span["first"]), int(span["last"] or span["first"]) + 1)
     if not all(spans) or not numbers or max(numbers) > 255:
         fail("--addresses takes numbers from 1 to 255 (on Modbus TCP also 0), such as 1-32 or 1,5,40-50.", 2)
     return tuple(dict.fromkeys(numbers))

@@ -6,6 +6,7 @@ from decimal import Decimal
 from itertools import groupby
 from typing import Any
 
+from drivers.item_paths import folder_of
 from drivers.items import Block, Item, Value
 from gateway.control.conversation import Conversation
 from gateway.control.dialogue import named, shown
@@ -61,7 +62,7 @@ async def read_parameters(scale: Scale, items: Iterable[Item]) -> Parameters:
 def listed(names: Iterable[str]) -> str:
     """The names on one line. Many from one folder are given as that folder."""
     parts = []
-    for folder, members in groupby(names, lambda name: name.rpartition(".")[0]):
+    for folder, members in groupby(names, folder_of):
         group = list(members)
         parts += [f"{len(group)} of {folder}.*"] if folder and len(group) > _MOST_NAMED else group
     return ", ".join(parts)

@@ -12,7 +12,6 @@ from drivers.image import ImageOptions
 from drivers.items import Field, Kind, Role
 from gateway.control.conversation import Conversation
 from gateway.control.protocol import ControlError, Message
-from gateway.history.alarms.transition import GATEWAY
 from gateway.plant.orders import Job, Order
 from gateway.plant.plant import Plant
 from gateway.scan.findings import FoundScale, ScanOptions, probes_for
@@ -21,6 +20,7 @@ from gateway.scan.search import addresses_on
 from gateway.scan.survey import OWN_UNITS, Survey
 from gateway.scan.wires import same_place
 from gateway.settings.devices import DevicePlan
+from gateway.settings.scale import GATEWAY
 
 _ANSWER_S = 1800.0
 _SHARE_OF_STALE = 0.25

@@ -39,7 +39,8 @@ def sample_settings(folder: Path, opcua_port: int, web_port: int) -> Settings:
         "bus": buses,
         "scale": scales,
     }
-    return parse(_document(document), folder / "settings.toml")[0]
+    settings, _warnings = parse(_document(document), folder / "settings.toml")
+    return settings
 
 
 def to_toml(settings: Settings) -> str:

@@ -26,7 +26,8 @@ def free_port(preferred: int) -> int:
             sock.bind(("127.0.0.1", preferred))
         except OSError:
             sock.bind(("127.0.0.1", 0))
-        return int(sock.getsockname()[1])
+        _, bound_port = sock.getsockname()
+        return int(bound_port)
 
 
 async def until_interrupted(work: Coroutine[Any, Any, None]) -> None:

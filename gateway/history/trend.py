@@ -113,7 +113,8 @@ class Trend(Database):
         if slot is None or known is None:
             return None
         slot -= 0 if step > 0 else _WINDOW - 1
-        given = {"scale": known[0], "parts": int(parts), "limit": limit - len(points)}
+        (scale_id,) = known
+        given = {"scale": scale_id, "parts": int(parts), "limit": limit - len(points)}
         scan = _SCAN.format(order="ASC" if step > 0 else "DESC")
         points += map(Point._make, db.execute(scan, {"slot": slot, "low": low, "high": high, **given}))
         onward = (slot + _WINDOW) << _SLOT_BITS if step > 0 else (slot << _SLOT_BITS) - 1

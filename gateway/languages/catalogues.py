@@ -42,5 +42,9 @@ def translator(language: Language) -> Translate:
 
 def language_for(tag: str) -> Language | None:
     """Ours for a tag such as `pt-PT` or `ru_RU`, if we have one."""
-    family = tag.lower().replace("_", "-").partition("-")[0].strip()
-    return next((language for language in LANGUAGES if language.partition("-")[0] == family), None)
+    return next((language for language in LANGUAGES if _family(language) == _family(tag)), None)
+
+
+def _family(tag: str) -> str:
+    family, _, _ = tag.lower().replace("_", "-").partition("-")
+    return family.strip()

@@ -43,7 +43,7 @@ class ItemReader:
         self._next_due = self._read_at = 0.0
         """`_next_due` may be too early, never too late."""
         self._none_overdue_until = 0.0 if self._slow else math.inf
-        self._turns = 0
+        self._choices_made = 0
         self._task: asyncio.Task[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._is_stopped = False
@@ -172,10 +172,10 @@ class ItemReader:
 
     def _choose(self, due: list[TrackedBlock]) -> TrackedBlock:
         """Watched blocks get most turns. Among equals, the one that has waited longest goes."""
-        self._turns += 1
+        self._choices_made += 1
         first = [tracked for tracked in due if tracked.goes_first]
         watched = [tracked for tracked in due if tracked.period_s < tracked.block.refresh_s]
-        favoured = first or (watched if self._turns % _UNWATCHED_EVERY else [])
+        favoured = first or (watched if self._choices_made % _UNWATCHED_EVERY else [])
         return min(favoured or due, key=lambda tracked: tracked.due)
 
     def _start(self, due: TrackedBlock | None) -> None:

@@ -24,9 +24,9 @@ _USUAL_TIMEOUT_S: float = Wire.model_fields["timeout_ms"].default / 1000
 _REOPEN_S = 3.0
 
 
-async def answers(target: Target, knocks: int) -> bool:
+async def answers(target: Target, tries: int) -> bool:
     """Asks in the way of one family after another, since a device may ignore registers that it lacks."""
-    for probe in islice(cycle(_families(target).values()), knocks):
+    for probe in islice(cycle(_families(target).values()), tries):
         await wait_until_open(target.bus)
         if await _answers_probe(probe, target):
             return True

@@ -102,7 +102,7 @@ class Search:
             survey = self._survey(bus, suspects)
             for address in suspects:
                 self._technician.progress(f"{wire.protocol}, address {address}")
-                if await answers(survey.target(address), knocks=2):
+                if await answers(survey.target(address), tries=2):
                     return {address}
         cleared.update(suspects)
         return set()
@@ -124,7 +124,7 @@ class Search:
             survey = self._survey(bus, addresses)
             if round_number == 0 and wire.protocol == "modbus-tcp":
                 for address in likely:
-                    if await answers(survey.target(address), knocks=2):
+                    if await answers(survey.target(address), tries=2):
                         break
                 else:
                     return []

@@ -41,14 +41,14 @@ class Survey:
 
     async def at(self, address: int) -> list[Sighting]:
         self.technician.progress(f"{self.bus.wire.protocol}, address {address}")
-        knocks = max(2, len(probes_for(self.bus.wire)))
+        tries = max(2, len(probes_for(self.bus.wire)))
         target = self.target(address)
         if self.heard is not None and address in self.heard:
-            target, knocks = unhurried(target), 2 * knocks
+            target, tries = unhurried(target), 2 * tries
         elif self.heard is not None:
-            knocks //= 2
+            tries //= 2
         began = clock.now()
-        if await answers(target, knocks):
+        if await answers(target, tries):
             return await identify(self.target(address), self.options.registers)
         if self.is_live:
             await asyncio.sleep((clock.now() - began) * (1 / _SHARE_OF_A_LIVE_BUS - 1))

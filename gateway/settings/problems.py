@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 _MOST_TOLD = 200
 _LONGEST_QUOTE = 60
@@ -19,25 +20,30 @@ class SettingsError(Exception):
         """Each as `FILE:LINE: what is wrong, and the fix`."""
 
 
+class _Entry(NamedTuple):
+    line: int
+    text: str
+
+
 class Report:
     """The problems and warnings of one file. `what` is the kind of file, for messages."""
 
     def __init__(self, path: Path, what: str = "settings file") -> None:
         self.what = what
         self._path = path
-        self._problems: dict[tuple[int, str], None] = {}
-        self._warnings: dict[tuple[int, str], None] = {}
+        self._problems: dict[_Entry, None] = {}
+        self._warnings: dict[_Entry, None] = {}
 
     def problem(self, line: int, text: str) -> None:
-        self._problems[line, text] = None
+        self._problems[_Entry(line, text)] = None
         if len(self._problems) >= _MOST_TOLD:
             raise self.fatal(line, f"there are too many problems to go on: is this the {self.what}?")
 
     def warn(self, line: int, text: str) -> None:
-        self._warnings[line, f"warning: {text}"] = None
+        self._warnings[_Entry(line, f"warning: {text}")] = None
 
     def fatal(self, line: int, text: str) -> SettingsError:
-        return SettingsError([*self._told(self._problems), *self._told([(line, text)])])
+        return SettingsError([*self._told(self._problems), *self._told([_Entry(line, text)])])
 
     def close(self) -> list[str]:
         """The warnings. Raises if there was a problem."""
@@ -45,8 +51,8 @@ class Report:
             raise SettingsError(self._told(self._problems))
         return self._told(self._warnings)
 
-    def _told(self, entries: Iterable[tuple[int, str]]) -> list[str]:
-        return [f"{self._path}:{line}: {text}" for line, text in sorted(entries, key=lambda entry: entry[0])]
+    def _told(self, entries: Iterable[_Entry]) -> list[str]:
+        return [f"{self._path}:{line}: {text}" for line, text in sorted(entries, key=lambda entry: entry.line)]
 
 
 def quoted(value: object) -> str:

@@ -70,12 +70,14 @@ def keys_table(title, model, skip=()):
         return f"`{json.dumps(value, default=float)}`"
 
     def takes(schema):
-        options = [it for it in schema.get("anyOf", [schema]) if it.get("type") != "null"]
+        options = [option for option in schema.get("anyOf", [schema]) if option.get("type") != "null"]
         if options[0].get("type") == "array":
             return "any of " + takes(options[0]["items"]) if takes(options[0]["items"]) else "a list"
         if "$ref" in options[0]:
             return takes(whole["$defs"][options[0]["$ref"].rpartition("/")[2]])
-        if choices := [it for option in options for it in option.get("enum", [option.get("const")]) if it is not None]:
+        if choices := [
+            choice for option in options for choice in option.get("enum", [option.get("const")]) if choice is not None
+        ]:
             return ", ".join(map(str, choices))
         return "{minimum} to {maximum}".format(**options[0]) if {"minimum", "maximum"} <= options[0].keys() else ""
 

@@ -96,9 +96,9 @@ def _driver_for(indicators):
             held = self.held
             if not held.answers:
                 raise LinkDown("The cable is out.")
-            weights = (held.gross, held.gross - held.tare, held.tare)
+            weights = {"gross": held.gross, "net": held.gross - held.tare, "tare": held.tare}
             flags = {"stable": held.stable, "net_mode": bool(held.tare), "alarms": held.alarms}
-            return {1: Reading(held.state, Stamp.now(), "", *weights, decimals=1, **flags)}
+            return {1: Reading(state=held.state, at=Stamp.now(), decimals=1, **weights, **flags)}
 
         def command(self, channel, command, value, reading):
             def act():

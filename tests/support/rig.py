@@ -40,10 +40,12 @@ async def until(condition, seconds=20):
 
 
 def toml_table(header, keys):
-    def value(it):
-        return json.dumps(it, ensure_ascii=False, default=float)
+    def written(value):
+        return json.dumps(value, ensure_ascii=False, default=float)
 
-    return "\n".join([header, *(f"{key} = {value(it)}" for key, it in keys.items() if it is not None), "", ""])
+    return "\n".join(
+        [header, *(f"{key} = {written(value)}" for key, value in keys.items() if value is not None), "", ""]
+    )
 
 
 class RigLine(Line):
@@ -62,7 +64,9 @@ class RigLine(Line):
             table.setdefault("poll_ms", 10)
         self.scales += tables
         kind = driver_type(driver)
-        own = [{key: it for key, it in table.items() if key not in ScaleSettings.model_fields} for table in tables]
+        own = [
+            {key: value for key, value in table.items() if key not in ScaleSettings.model_fields} for table in tables
+        ]
         channels = {options.channel_number: options for options in (kind.options_type(**keys) for keys in own)}
         setup = Setup(self.wire, address, channels, bool(tables[0].get("read_only")))
         device = simulator_type(driver)(setup, kind.station(setup))

@@ -59,12 +59,14 @@ class Calibration:
 
     @property
     def has_span(self) -> bool:
-        return self.points[1] != self.points[2 if self.approximate else 0]
+        empty, test, second = self.points
+        return test != (second if self.approximate else empty)
 
     def weigh(self, load: Decimal) -> Decimal:
-        base, counts = (self.points[2], self.weight2) if self.approximate else (self.points[0], 0)
+        empty, test, second = self.points
+        base, counts = (second, self.weight2) if self.approximate else (empty, 0)
         if self.has_span:
-            counts += round((load - base) * (self.weight - counts) / (self.points[1] - base) / self.step) * self.step
+            counts += round((load - base) * (self.weight - counts) / (test - base) / self.step) * self.step
         return Decimal(counts + self.offset).scaleb(-self.decimals)
 
 

@@ -124,7 +124,8 @@ class Alfa2710Simulator(ImageSimulator[Alfa2710Options]):
         flags = {0: state.plc_locked, 1: data is None, 2: state.restarted, 3: state.alarms != state.alarms_read}
         cstat = bits({**flags, 5: state.user_alarms, 6: state.system_alarms, 7: state.critical_alarms})
         astat = self._astat & ~_READY | _DISCARDED if state.plc_locked else self._astat
-        acmd, ccmd = (0xAC, 0xCC) if self._shown == (0xFF, 0) else (self._acmd, self._shown[0])
+        shown_ccmd, _extension = self._shown
+        acmd, ccmd = (0xAC, 0xCC) if self._shown == (0xFF, 0) else (self._acmd, shown_ccmd)
         doubles = (int.from_bytes([astat, acmd, cstat, ccmd]), *(data or (0x7FFFFFFF,) * 3))
         return [word for index, double in enumerate(doubles) for word in self._words(double, index < 2)]
 

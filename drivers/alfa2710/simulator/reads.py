@@ -44,11 +44,12 @@ def _calibration(channel: SimulatedChannel, code: int) -> Data:
     calibration = channel.pending if channel.pending and code in (0x04, 0x74, 0x7A) else channel.in_use
     if code in (0x04, 0x76):
         return join(calibration.decimals, calibration.step), calibration.capacity, calibration.weight
-    return (
-        (join(12, 15), calibration.times[0], calibration.times[1])
-        if code in (0x74, 0x78)
-        else (18, calibration.times[2], calibration.weight2)
-    )
+    empty_at, test_at, second_at = calibration.times
+    return (join(12, 15), empty_at, test_at) if code in (0x74, 0x78) else (18, second_at, calibration.weight2)
+
+
+def _enabled_setpoints(channel: SimulatedChannel) -> int:
+    return bits({number: setpoint.mode & 8 for number, setpoint in enumerate(channel.setpoints)})
 
 
 def _calibration_status(channel: SimulatedChannel, by_password: bool) -> int:
@@ -154,17 +155,15 @@ def _setting(state: Memory, code: int) -> Data | None:
         case 0x22:
             return 0, _both(channel.tripped() for channel in channels), 0
         case 0x23:
-            groups = _both(0xFF * channel.groups[0] | 0xFF00 * channel.groups[1] for channel in channels)
-            return (
-                groups,
-                _both(bits({n: one.mode & 8 for n, one in enumerate(channel.setpoints)}) for channel in channels),
-                0,
-            )
+            groups = _both(0xFF * low | 0xFF00 * high for low, high in (channel.groups for channel in channels))
+            return groups, _both(_enabled_setpoints(channel) for channel in channels), 0
         case 0x49:
-            state.alarms_read[:2] = state.alarms[:2]
+            *_, user_alarms = state.alarms_read
+            state.alarms_read = [state.critical_alarms, state.system_alarms, user_alarms]
             return state.critical_alarms, state.system_alarms, 0
         case 0x4A:
-            state.alarms_read[2] = state.user_alarms
+            critical_alarms, system_alarms, _ = state.alarms_read
+            state.alarms_read = [critical_alarms, system_alarms, state.user_alarms]
             return state.user_alarms, 0, 0
         case 0x7E:
             return _both(channel.backup_status for channel in channels), 0, 0

@@ -115,7 +115,8 @@ def _set_relay(state: Memory, code: int, data: Data) -> None:
         valid = 0 < data[0] < 64
     elif code == 0x42:
         valid = all(at % 2 == size % 2 == 0 and 2 <= size <= 128 - at for at, size, _ in fields)
-        valid = valid and fields[0][0] > 0 and fields[2][0] > 0
+        first_at, _, third_at, _ = (at for at, _, _ in fields)
+        valid = valid and first_at > 0 and third_at > 0
     else:
         used = [(at, chunk >> 4, chunk & 15) for ccmd, at, chunk in fields if ccmd != 0xFF and code != 0x45]
         valid = all(0 < at <= 64 - size and 0 < size <= 3 - start for at, start, size in used)

@@ -26,7 +26,8 @@ class PastEvents(NamedTuple):
     ) -> Page:
         """A page may end early, even empty, where the filter lets few through."""
         wanted = EventFilter(notifier.space, details.Filter)
-        source = None if notifier.id == as_node_id(Ids.Server) else str(notifier.id.Identifier).partition(".")[0]
+        scale_name, _, _ = str(notifier.id.Identifier).partition(".")
+        source = None if notifier.id == as_node_id(Ids.Server) else scale_name
         stretch = Stretch.asked(details, position)
         items: list[bytes] = []
         onward = stretch.first

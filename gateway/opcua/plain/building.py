@@ -4,6 +4,7 @@ from decimal import Decimal
 
 from asyncua import ua
 
+from drivers.item_paths import last_part
 from gateway.opcua.plain.tags import Tag
 from gateway.opcua.stack.space import Ids, Node, Variable
 from gateway.opcua.stack.values import NUMBERS, Kind
@@ -28,7 +29,7 @@ def add_tag(
     assert tag.kind
     if tag.kind not in NUMBERS:
         unit, span = "", None
-    name = tag.path.rpartition(".")[2]
+    name = last_part(tag.path)
     variable = parent.add_variable(name, tag.kind, tag.description, type_id=_TYPES[bool(unit), bool(span)])
 
     def add_properties() -> None:
@@ -36,7 +37,8 @@ def add_tag(
             described = engineering_unit(unit)
             variable.add_property(_ENGINEERING_UNITS, Kind.ExtensionObject, described, data_type=Ids.EUInformation)
         if span:
-            bounds = ua.Range(float(span[0]), float(span[1]))
+            low, high = span
+            bounds = ua.Range(float(low), float(high))
             variable.add_property(_EU_RANGE, Kind.ExtensionObject, bounds, data_type=Ids.Range)
 
     if unit or span:

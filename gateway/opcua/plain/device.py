@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
+from drivers.item_paths import folder_of, last_part
 from drivers.items import Action, Field, Item
 from gateway.opcua.orders import method_for, refusals_for, to_wire
 from gateway.opcua.plain.building import add_tag
@@ -66,7 +67,7 @@ class DeviceNodes:
 
     def _add_action(self, action: Action) -> None:
         method = self._parent_of(action.name).add_method(
-            action.name.rpartition(".")[2],
+            last_part(action.name),
             device_tag(action).description,
             method_for(self._scale, action),
             role=action.role,
@@ -81,7 +82,7 @@ class DeviceNodes:
         return Argument(field.name, kind_of(field), describe(field) + limits + unit)
 
     def _parent_of(self, name: str) -> Node:
-        path = name.rpartition(".")[0]
+        path = folder_of(name)
         if path not in self._nodes:
-            self._nodes[path] = self._parent_of(path).add_object(path.rpartition(".")[2])
+            self._nodes[path] = self._parent_of(path).add_object(last_part(path))
         return self._nodes[path]

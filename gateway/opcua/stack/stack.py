@@ -67,7 +67,8 @@ class Stack:
         )
         if host in ("0.0.0.0", "::"):
             host = socket.gethostname()
-        address = address_text(host, self._listener.sockets[0].getsockname()[1])
+        _, bound_port, *_ = self._listener.sockets[0].getsockname()
+        address = address_text(host, bound_port)
         self.endpoints.url = urlsplit(self.settings.endpoint)._replace(netloc=address).geturl()
         self.spawn(self._keep_house())
 
@@ -108,10 +109,10 @@ class Stack:
         connection = ClientConnection(Channel(reader, writer, self.endpoints), self._context, self._dispatch)
         connection.channel.on_growth = self._limit_buffers
         if len(self.connections) >= self.settings.max_connections:
-            victim = self._least_needed(connection.channel.host) or connection
+            to_close = self._least_needed(connection.channel.host) or connection
             reason = f"max_connections ({self.settings.max_connections}) is reached"
-            self._drop(victim, Refusal(Status.BadMaxConnectionsReached, reason))
-            if victim is connection:
+            self._drop(to_close, Refusal(Status.BadMaxConnectionsReached, reason))
+            if to_close is connection:
                 return
         self.connections[connection] = None
         self._context.spawn(connection.serve()).add_done_callback(lambda _: self.connections.pop(connection, None))

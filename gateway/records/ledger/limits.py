@@ -54,14 +54,14 @@ def delete_some(db: sqlite3.Connection, settings: HistorySettings) -> bool:
     """Tells whether any went. The size never deletes a record that the age says to keep."""
     if (days := settings.registered_keep_days) is not None:
         too_old = _believed_time(db) - days * DAY
-        doomed = list(takewhile(lambda record: record.weighing.time < too_old, _oldest(db)))
+        to_delete = list(takewhile(lambda record: record.weighing.time < too_old, _oldest(db)))
         limit = f"registered_keep_days = {days}"
     elif (megabytes := settings.registered_max_mb) is not None and _megabytes_used(db) > megabytes:
-        doomed = [] if _was_migrated_lately(db) else _oldest(db)
+        to_delete = [] if _was_migrated_lately(db) else _oldest(db)
         limit = f"registered_max_mb = {megabytes}"
     else:
         return False
-    numbers = spans.merged(range(record.number, record.number + 1) for record in doomed)
+    numbers = spans.merged(range(record.number, record.number + 1) for record in to_delete)
     for span in numbers:
         db.execute("DELETE FROM registered WHERE number >= ? AND number < ?", (span.start, span.stop))
         _remark_on(db, span, limit)

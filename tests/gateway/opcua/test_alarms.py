@@ -20,9 +20,15 @@ class Events(list):
 
     def states(self):
         return [
-            (it.SourceName, it.ConditionName, getattr(it, "ActiveState/Id"), getattr(it, "AckedState/Id"), it.Retain)
-            for it in self
-            if it.ConditionName
+            (
+                event.SourceName,
+                event.ConditionName,
+                getattr(event, "ActiveState/Id"),
+                getattr(event, "AckedState/Id"),
+                event.Retain,
+            )
+            for event in self
+            if event.ConditionName
         ]
 
 
@@ -96,7 +102,8 @@ async def test_a_late_client_refreshes_and_a_removed_scale_drops_its_alarms(site
         assert await call(client, ua.NodeId(Ids.ConditionType), Ids.ConditionType_ConditionRefresh, number) == "Good"
         await eventually(lambda: len(events) == 3)
         kinds = [Ids.RefreshStartEventType, Ids.AlarmConditionType, Ids.RefreshEndEventType]
-        assert ([it.EventType.Identifier for it in events], events[1].Message.Text) == (kinds, "B: The cable is out.")
+        assert [event.EventType.Identifier for event in events] == kinds
+        assert events[1].Message.Text == "B: The cable is out."
         await site.reload({"name": "A"})
         await eventually(lambda: events.states()[-1] == ("B", "Offline", False, True, False))
 

@@ -21,7 +21,7 @@ async def pages(client, name, start, end, count=0, *, bounds=False):
 
 
 def values(found):
-    return [it.Value.Value if it.StatusCode.is_good() else it.StatusCode.name for page in found for it in page]
+    return [data.Value.Value if data.StatusCode.is_good() else data.StatusCode.name for page in found for data in page]
 
 
 @pytest.fixture
@@ -53,7 +53,7 @@ async def test_ranges_directions_pages_and_bounds(filled):
         assert values(found) == expected
         assert not count or max(map(len, found)) == count
     assert values(await pages(client, "Silo.Gross", None, times[2], 2))[:3] == [3, 2, 1]
-    assert [it.SourceTimestamp for it in (await pages(client, "Silo.Net", times[0], None))[0]] == times
+    assert [data.SourceTimestamp for data in (await pages(client, "Silo.Net", times[0], None))[0]] == times
 
 
 async def test_a_restart_reads_as_a_gap_and_an_outage_with_its_status(site):
@@ -65,7 +65,7 @@ async def test_a_restart_reads_as_a_gap_and_an_outage_with_its_status(site):
     site.indicators[1].answers = True
     async with connect(await site.start({"name": "Silo"})) as client:
         weights, states = [
-            values(await pages(client, f"Silo.{it}", began, datetime.now(UTC))) for it in ("Gross", "State")
+            values(await pages(client, f"Silo.{name}", began, datetime.now(UTC))) for name in ("Gross", "State")
         ]
         assert weights == [
             "BadWaitingForInitialData",

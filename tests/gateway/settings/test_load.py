@@ -75,7 +75,7 @@ def test_the_clean_file(read):
         re.sub('"(.*)"', r"‘\1’", SMALL),
         re.sub('"(.*)"', r'"\1”', SMALL),
         re.sub('"(.*)"', r'" \1 "  # “a remark', SMALL),
-        re.sub(r"(?m)^(\w+) = ", lambda it: f"  {it[1].upper()}\u00a0=", SMALL),
+        re.sub(r"(?m)^(\w+) = ", lambda key: f"  {key[1].upper()}\u00a0=", SMALL),
         SMALL.replace('"', ""),
         SMALL.replace("ç", "c\u0327") + "\x1a",
         SMALL.replace("[[scale]]", "[ Scale ]").replace('bus = "line1"', 'bus = "LINE1"'),
@@ -166,7 +166,7 @@ def test_a_password_is_never_repeated(problems, line):
 def test_risky_settings_are_warnings(read):
     tenso = SMALL.replace("modbus-rtu", "tenso-m").replace("alfa-3100", "tenso-tv011")
     _, warnings = read(f"{tenso}crc = false\n[opcua]\ntrust_all_clients = true")
-    assert [re.search(r":(\d+): warning: .*(CRC|certificates)", it).groups() for it in warnings] == [
+    assert [re.search(r":(\d+): warning: .*(CRC|certificates)", warning).groups() for warning in warnings] == [
         ("15", "CRC"),
         ("17", "certificates"),
     ]

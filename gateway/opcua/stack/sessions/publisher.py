@@ -43,7 +43,7 @@ class _Waiting(NamedTuple):
     """When its client stops waiting, and would throw an answer away."""
 
 
-class _Farewell(NamedTuple):
+class _EndNotice(NamedTuple):
     """The last message of a subscription that has ended or moved."""
 
     subscription_id: int
@@ -58,7 +58,7 @@ class Publisher:
         self.subscriptions: dict[int, Subscription] = {}
         self.waiting: deque[_Waiting] = deque()
         self._late: dict[Subscription, None] = {}
-        self._farewells: deque[_Farewell] = deque(maxlen=limits.OWNERLESS_SUBSCRIPTIONS)
+        self._end_notices: deque[_EndNotice] = deque(maxlen=limits.OWNERLESS_SUBSCRIPTIONS)
         self._slices = slices.current()
         self._will_serve = False
 
@@ -69,7 +69,7 @@ class Publisher:
     @property
     def has_untold_loss(self) -> bool:
         """Whether a subscription has been ended, and its client does not know yet."""
-        return any(farewell.status == Status.BadTimeout for farewell in self._farewells)
+        return any(ended.status == Status.BadTimeout for ended in self._end_notices)
 
     def find(self, subscription_id: int) -> Subscription:
         try:
@@ -80,7 +80,7 @@ class Publisher:
         return subscription
 
     def accept(self, request: Answerable, acknowledgements: list[ua.SubscriptionAcknowledgement]) -> None:
-        if not self.subscriptions and not self._farewells:
+        if not self.subscriptions and not self._end_notices:
             raise Refusal(Status.BadNoSubscription)
         results = [self._acknowledge(one) for one in acknowledgements]
         if len(self.waiting) >= limits.PUBLISH_REQUESTS + len(self.subscriptions):
@@ -143,7 +143,7 @@ class Publisher:
         del self.subscriptions[subscription.id]
         self._late.pop(subscription, None)
         if status is not None:
-            self._farewells.append(_Farewell(subscription.id, subscription.sent.next_number, status))
+            self._end_notices.append(_EndNotice(subscription.id, subscription.sent.next_number, status))
         self._serve()
 
     def _acknowledge(self, one: ua.SubscriptionAcknowledgement) -> int:
@@ -153,19 +153,19 @@ class Publisher:
         return GOOD if subscription.sent.acknowledge(one.SequenceNumber) else Status.BadSequenceNumberUnknown
 
     def _serve(self) -> None:
-        while (self._late or self._farewells) and self.can_send:
+        while (self._late or self._end_notices) and self.can_send:
             if self._slices.is_spent():
                 if not self._will_serve:
                     self._will_serve = True
                     self._slices.later(self._serve_later)
                 return
             self._serve_one()
-        if self.waiting and not self.subscriptions and not self._farewells:
+        if self.waiting and not self.subscriptions and not self._end_notices:
             self.drop_requests(Status.BadNoSubscription)
 
     def _serve_later(self) -> None:
         self._will_serve = False
-        if (self._late or self._farewells) and self.can_send:
+        if (self._late or self._end_notices) and self.can_send:
             self._serve_one()
         self._serve()
 
@@ -175,10 +175,10 @@ class Publisher:
             self.waiting.popleft()
             request.refuse(Status.BadTimeout)
             return
-        if self._farewells:
-            farewell = self._farewells.popleft()
-            notice = NotificationMessage(farewell.sequence_number, [StatusChangeNotification(farewell.status).encode()])
-            response = PublishResponse(farewell.subscription_id, (), False, notice.encode(), results)
+        if self._end_notices:
+            ended = self._end_notices.popleft()
+            notice = NotificationMessage(ended.sequence_number, [StatusChangeNotification(ended.status).encode()])
+            response = PublishResponse(ended.subscription_id, (), False, notice.encode(), results)
         else:
             subscription = max(self._late, key=lambda late: late.priority)
             del self._late[subscription]

@@ -94,18 +94,18 @@ class Sessions:
                 return session
         raise Refusal(Status.BadSubscriptionIdInvalid)
 
-    def transfer(self, subscription_id: int, heir: Session) -> Subscription:
+    def transfer(self, subscription_id: int, new_owner: Session) -> Subscription:
         owner = self.owner_of(subscription_id)
         subscription = owner.publisher.subscriptions[subscription_id]
         subscription.counts["TransferRequestCount"] += 1
-        if owner is not heir:
-            if not heir.may_inherit_from(owner):
+        if owner is not new_owner:
+            if not new_owner.may_inherit_from(owner):
                 raise Refusal(Status.BadUserAccessDenied)
-            self._check_room_for_subscription(heir)
+            self._check_room_for_subscription(new_owner)
             owner.publisher.hand_over(subscription)
-            subscription.agenda.share.pass_to(heir.holder)
+            subscription.agenda.share.pass_to(new_owner.holder)
             subscription.counts["TransferredToSameClientCount"] += 1
-        heir.publisher.adopt(subscription)
+        new_owner.publisher.adopt(subscription)
         return subscription
 
     def tidy(self) -> Iterator[None]:

@@ -109,15 +109,15 @@ class NodeStore:
             self._being_built = outer
 
     def remove(self, root: Node) -> None:
-        doomed, waiting = {root}, [root]
+        removed, waiting = {root}, [root]
         while waiting:
             node = waiting.pop()
-            children = {link.target for link in node.links if link.target.parent is node} - doomed
-            doomed |= children
+            children = {link.target for link in node.links if link.target.parent is node} - removed
+            removed |= children
             waiting += children
-        for neighbour in {link.target for node in doomed for link in node.links} - doomed:
-            neighbour.links = [link for link in neighbour.links if link.target not in doomed]
-        for node in doomed:
+        for neighbour in {link.target for node in removed for link in node.links} - removed:
+            neighbour.links = [link for link in neighbour.links if link.target not in removed]
+        for node in removed:
             del self._nodes[node.id]
             if isinstance(node, Variable) and (feed := node.feed):
                 self._computed.discard(node)

@@ -87,7 +87,7 @@ class Endpoints:
     def _url_for(self, asked_url: str | None) -> str:
         """Our endpoint under the name that the client used, which is one that it can reach."""
         try:
-            host = urlsplit((asked_url or "")[:512]).netloc.rpartition("@")[2]
+            _credentials, _, host = urlsplit((asked_url or "")[:512]).netloc.rpartition("@")
         except ValueError:
             host = ""
         return urlsplit(self.url)._replace(netloc=host).geturl() if host else self.url
@@ -95,7 +95,7 @@ class Endpoints:
 
 def _logins(password_policy: str, anonymous: bool) -> list[ua.UserTokenPolicy]:
     by_name = ua.UserTokenPolicy(
-        PolicyId=f"username-{password_policy.rpartition('#')[2]}",
+        PolicyId=f"username-{urlsplit(password_policy).fragment}",
         TokenType=ua.UserTokenType.UserName,
         SecurityPolicyUri=password_policy,
     )
