@@ -41,6 +41,7 @@ def reassign(path, source, line):
 
 def live_functions():
     """By the name of their file."""
+    gc.unfreeze()  # Collecting the tests freezes all objects, and frozen ones are not listed.
     functions = defaultdict(list)
     for candidate in gc.get_objects():
         if type(candidate) is FunctionType:
