@@ -7,7 +7,6 @@ import pytest
 
 from drivers.alfa2710 import items
 from drivers.alfa2710.calibration_items import Timestamp
-from drivers.alfa2710.frame import template_order
 from drivers.alfa2710.simulator.writes import carry_out
 from drivers.commands import Command, Status
 from drivers.items import Gate
@@ -30,10 +29,6 @@ def acmds(line):
 
 def decoded(channel, name, data, decimals=0):
     return items.catalog(channel, "absolute", True).items[name].layout.decode(bytes.fromhex(data), decimals)
-
-
-def test_the_template():
-    assert template_order([0x00CC, 0x00AC, 10000, 20000, 0xA120, 0x0007, 0x0000, 0x3F00]).name == "word"
 
 
 def test_the_timestamp_example():

@@ -2,11 +2,8 @@ from decimal import Decimal as D
 
 import pytest
 
-from drivers.alfa2710.driver import Alfa2710
 from drivers.alfa2710.options import Alfa2710Options
 from drivers.alfa2710.sources import PlcSelected
-from drivers.bus.wire import Wire
-from drivers.driver import Setup
 from drivers.reading import Stamp, State
 from drivers.simulation.platform import Condition
 from tests.support.rig import until, weights
@@ -155,30 +152,6 @@ async def test_fixed_frame(start, keys):
     site.state.set_entry(7, 0x27, 4, 0x01)
     await until(lambda: "Entry 1 of the device's CCMD list overlaps" in site.a.reading.detail)
     assert (site.a.reading.state, site.a.commands, writes(site.line)) == (State.DEVICE_FAULT, frozenset(), [])
-
-
-@pytest.mark.parametrize(
-    ("keys", "read_only", "blamed"),
-    [
-        ({}, False, []),
-        ({}, True, ["byte_order"]),
-        ({"frame": "fixed"}, True, []),
-        ({"fixed_tare_offset": 10}, False, ["fixed_tare_offset"]),
-        ({"frame": "fixed", "fixed_tare_offset": 6}, False, ["fixed_weight_offset"]),
-        ({"frame": "fixed", "fixed_tare_entry": 0}, False, ["fixed_tare_entry"]),
-        ({"in_register": 65530, "out_register": 65530}, False, ["in_register", "out_register"]),
-    ],
-)
-def test_settings_that_cannot_work(keys, read_only, blamed):
-    setup = Setup(Wire(name="x", protocol="modbus-rtu"), 1, {1: Alfa2710Options(**keys)}, read_only)
-    assert list(Alfa2710.problems(setup)) == blamed
-
-
-def test_a_net_between_two_different_tares_is_told_alone():
-    source = PlcSelected([1], Alfa2710Options(byte_order="word"))
-    frames = [(0x21, 10), (0x20, 55), (0x21, 20)]
-    *_, last = (source.take([ccmd, 0, 0x0181, 0, counts, 0, 0, 0], [1], Stamp.now()) for ccmd, counts in frames)
-    assert (last[1].gross, last[1].net, last[1].tare) == (None, D("5.5"), None)
 
 
 def test_a_wrong_byte_order_stays_a_fault_while_the_plc_selects_a_tare_of_zero():

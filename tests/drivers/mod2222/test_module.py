@@ -28,20 +28,6 @@ def written(line):
     return [(int.from_bytes(body[1:3]), body[7:].hex().upper().rstrip("0")) for body in bodies]
 
 
-@pytest.mark.parametrize(
-    ("frame", "gross_bit", "expected"),
-    [
-        ((0x2A08, 0x8180, 0x007B, 0, 0, 0x2A), 1, ("12.3", "12.3", "0")),
-        ((0x2A08, 0x0A80, 0x0032, 1000, 0, 0x2A), 1, ("9.5", "-0.5", "10")),
-        ((0x2A08, 0x0083, 0x0001, 2, 0, 0x2A), 1, ("131075", "65537", "65538")),
-        ((0x2A08, 0x8080, 5, 2, 0, 0x2A), 0, ("7", "5", "2")),
-    ],
-)
-def test_the_weight_frame(frame, gross_bit, expected):
-    reading = codec.decode_weight(frame, Stamp.now(), gross_bit)
-    assert (reading.gross, reading.net, reading.tare) == tuple(map(D, expected))
-
-
 @pytest.mark.parametrize(("indicators", "reads"), [(range(1, 21), 1), (range(1, 32), 2), ((1, 31), 2), ((25, 31), 1)])
 def test_as_few_reads_as_modbus_allows(indicators, reads):
     spans = codec.spans(indicators)

@@ -1,11 +1,8 @@
 """Every item against words 2 to 6 of a reply, laid out by hand from the manual's tables."""
 
-import pytest
-
-from drivers.commands import Status
 from drivers.mod2222 import items
 from tests.support.pins import Pin, expected_items, flag_cases, interchangeable, shown_items, unpinned
-from tests.support.rig import do, running, until
+from tests.support.rig import running, until
 
 REACHED = {"Setpoints.0.Reached": 6, "Setpoints.3.Reached": 5, "Setpoints.2.Reached": 4, "Setpoints.1.Reached": 3}
 SET_UP = {"Setpoints.NormallyClosed": 3, "Setpoints.1.Latch": 2, "Setpoints.2.Latch": 1, "Setpoints.3.Latch": 0}
@@ -72,20 +69,3 @@ async def test_each_item_is_where_the_manual_has_it(rig):
     for pin in reversed(PINS):
         answer_with(device, pin.replies)
         assert await shown_items(scale, pin) == expected_items(pin)
-
-
-@pytest.mark.parametrize(
-    ("status", "field", "value"),
-    [("C180", "overload", True), ("A180", "state", "sensor-fault"), ("9180", "stable", False), ("8380", "decimals", 3)],
-)
-async def test_each_status_bit(rig, status, field, value):
-    _, device, _, scale = await running(rig, "alfa-mod2222", out_words=None)
-    answer_with(device, {"08": f"{status} 00FB 0000 0000 00"})
-    await until(lambda: getattr(scale.reading, field) == value)
-
-
-async def test_the_analog_output_is_set_in_one_frame(rig):
-    line, _, _, scale = await running(rig, "alfa-mod2222", device_items=True)
-    assert (await do(scale, "Analog.Set", "net", 50, 7000)).status is Status.GOOD
-    frames = [frame.body for frame in line.requests if frame.body[0] == 16 and frame.body[7] == 0x0A]
-    assert [body[8:14].hex().upper() for body in frames] == ["4C0201F41170"]

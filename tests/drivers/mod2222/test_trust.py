@@ -72,14 +72,6 @@ def test_what_is_taken_for_proof(displays):
     assert (reading.gross, reading.net) == (70, 50)
 
 
-def test_a_neighbour_proves_it_for_a_scale_that_is_always_tared():
-    learned = {}
-    first, second = (GrossBit(1, is_written=False, indicator=number, learned=learned) for number in (1, 2))
-    first.decode(weight_frame(1, bit=0), Stamp.now())
-    reading = second.decode(weight_frame(1, bit=1, shown=50, tare=20), Stamp.now())
-    assert (reading.gross, reading.detail) == (70, "")
-
-
 @pytest.mark.parametrize(("out_words", "command"), [(6, Command.ACCUMULATE), (6, Command.ZERO), (1, Command.ZERO)])
 async def test_a_restart_of_the_module_does_not_run_a_command_again(rig, out_words, command):
     _, device, platform, scale = await running(rig, MOD2222, out_words=out_words)

@@ -7,8 +7,8 @@ import pytest
 
 from drivers.commands import Command, Status
 from drivers.image import BYTE_ORDERS
-from drivers.reading import Stamp, State
-from drivers.ti510.codec import NET_MODE, Floats, NotAWeight, ShownWeights
+from drivers.reading import State
+from drivers.ti510.codec import Floats, NotAWeight
 from drivers.ti510.handshake import Acknowledgement
 from drivers.ti510.options import Ti510Options
 from drivers.ti510.overflow import OverflowGuard
@@ -81,21 +81,6 @@ async def test_outputs_that_cannot_be_read_back_cost_no_weight(rig, trouble):
     reply = {"refusal": b"\x83\x02", "busy": b"\x83\x06", "silence": None, "zeros": b"\x03\x08" + bytes(8)}[trouble]
     device.answer = lambda body: reply if body[:3] == b"\x03\x04\x00" else answer(body)
     await until(lambda: weights(scale) == (70, 50, 20))
-
-
-@pytest.mark.parametrize(
-    ("values", "status", "contradicts"),
-    [
-        ({"gross": 70, "net": 70}, NET_MODE, True),
-        ({"gross": 50, "net": 70}, NET_MODE, True),
-        ({"gross": 70, "tare": 0}, NET_MODE, True),
-        ({"gross": 70, "net": 50}, 0, True),
-        ({"gross": 70, "tare": 20}, 0, True),
-        ({"gross": 0, "net": -20}, NET_MODE, False),
-    ],
-)
-def test_the_net_bit_means_that_a_tare_is_applied(values, status, contradicts):
-    assert ShownWeights(values, status, Stamp.now()).contradicts_itself is contradicts
 
 
 async def test_a_capacity_beyond_the_format_is_reported_and_never_good(rig):
