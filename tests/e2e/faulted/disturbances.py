@@ -4,7 +4,6 @@ import asyncio
 import random
 import signal
 import time
-from collections import Counter
 from collections.abc import Callable
 from decimal import Decimal
 from typing import NamedTuple
@@ -25,11 +24,11 @@ async def lose_connection(operator, chance):
 
 async def second_master(operator, chance):
     line = operator.witness.line
-    request = WEIGHT_READS.get(line.scales[0]["driver"]) or line.requests[-1].body
-    if request in WEIGHT_READS.values() or request[0] in (3, 4):
-        _, writer = await asyncio.open_connection("127.0.0.1", line.port.port)
-        writer.write(line.framing.wrap(Frame(1, request)))
-        writer.close()
+    reads = (request.body for request in reversed(line.requests) if request.body[0] in (3, 4))
+    request = WEIGHT_READS.get(line.scales[0]["driver"]) or next(reads)
+    _, writer = await asyncio.open_connection("127.0.0.1", line.port.port)
+    writer.write(line.framing.wrap(Frame(operator.witness.device.station, request)))
+    writer.close()
 
 
 async def twin_device(operator, chance):
@@ -40,7 +39,9 @@ async def twin_device(operator, chance):
     operator.witness.meet_twin(twin)
     line.twins.append(twin)
     line.response_s[twin] = 0.012
-    await asyncio.sleep(chance.uniform(2, 6))
+    stays_s = chance.uniform(2, 6)
+    operator.twin_left_at = time.monotonic() + stays_s
+    await asyncio.sleep(stays_s)
     line.twins.remove(twin)
 
 
@@ -151,7 +152,7 @@ class Disturber:
     """Lets each kind of disturbance befall a scale chosen by chance, again and again. `pace` shortens the pauses."""
 
     def __init__(self, operators, seed, pace):
-        self.happened = Counter()
+        self.happened = dict.fromkeys(DISTURBANCES, 0)
         self._operators, self._seed, self._pace = operators, seed, pace
 
     async def keep_up(self, name, done):

@@ -18,6 +18,8 @@ class LongRunningDaemon(Daemon):
     """Reads each line of its log once, and keeps the errors of all its lives."""
 
     errors = ()
+    second_talkers = 0
+    """How often it has taken a scale offline for one."""
 
     async def start(self):
         self._read_to, self._entries = 0, []
@@ -30,6 +32,7 @@ class LongRunningDaemon(Daemon):
         self._read_to += len(whole_lines)
         entries = [json.loads(line) for line in whole_lines.split(b"\n") if line.startswith(b"{")]
         self._entries += [entry for entry in entries if entry["event"] != "state changed"]
+        self.second_talkers += sum(entry.get("cause") == "second-talker" for entry in entries)
         self.errors = [*self.errors, *(entry for entry in entries if entry["level"] == "error")]
         return [entry for entry in self._entries if name in (None, entry["event"])]
 
@@ -43,6 +46,8 @@ class Gateway:
         self.polls = 0
         self.shown = {}
         """Each scale's gross weight, if it is Good."""
+        self.out_since = {}
+        """For the scales that show no Good weight, while the gateway runs."""
         self.is_up = asyncio.Event()
         self.undisturbed = asyncio.Lock()
         """Held for a stall, a reload or a restart."""
@@ -55,6 +60,7 @@ class Gateway:
         await self._client.connect()
         subscription = await self._client.create_subscription(50, self)
         nodes = [self._client.get_node(f"ns=2;s={name}.{tag}") for name in self.witnesses for tag in TAGS]
+        self.out_since = dict.fromkeys(self.witnesses, time.monotonic())
         await subscription.subscribe_data_change(nodes, queuesize=100, sampling_interval=0)
         self.is_up.set()
 
@@ -69,6 +75,7 @@ class Gateway:
             with contextlib.suppress(*CONNECTION_LOST):
                 await asyncio.wait_for(self._client.disconnect(), 2)
         self.shown.clear()
+        self.out_since.clear()
         self._polls_of.clear()
 
     async def call(self, name, method):
@@ -89,6 +96,10 @@ class Gateway:
             self.witnesses[name].check_good(tag, value, "published", sample.SourceTimestamp.timestamp())
         if tag == "Gross":
             self.shown[name] = value if sample.StatusCode.is_good() else None
+            if sample.StatusCode.is_good():
+                self.out_since.pop(name, None)
+            else:
+                self.out_since.setdefault(name, time.monotonic())
 
     async def read_weights(self):
         """These are judged by the time of asking, whatever their timestamps say."""

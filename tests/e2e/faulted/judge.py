@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 STALE_MS = 1000
@@ -35,7 +35,10 @@ class Weighed(NamedTuple):
 class Call:
     command: str
     ledger_at: int
+    given_at: float = field(default_factory=time.time)
     status: str = "unanswered"
+    had_effect: bool = False
+    """The device carried it out, and has not restarted since."""
     has_other_cause: bool = False
     """Something else had the command's effect meanwhile, which no weight can tell apart."""
 
@@ -74,10 +77,12 @@ class Witness:
         self.calls = []
         self.weights_checked = self.weights_of_twin = 0
         self.violations = []
-        self._twin, self._twin_unnoticed_at = None, 0.0
+        self._twin = None
+        self._twin_unnoticed_at = self._twin_alone_at = 0.0
         self._has_replied = False
         _after(device, "answer", self._replied)
         _after(device, "reboot", self._rebooted)
+        self._execute, self.platform.execute = self.platform.execute, self._execute_and_note
 
     def note(self, *words):
         self.line.trace.note("#", self.name, *words)
@@ -99,6 +104,8 @@ class Witness:
             nonlocal replies
             replies, self._has_replied = replies + 1 if self._has_replied else 0, False
             self._twin.note()
+            if not replies:
+                self._twin_alone_at = time.time()
             if replies <= UNNOTICED_TWIN_REPLIES:
                 self._twin_unnoticed_at = time.time()
                 if self.calls:
@@ -114,8 +121,9 @@ class Witness:
         if self.truth.held(tag, value, *span):
             return
         is_stale = self.truth.held(tag, value, earliest - 10, span[-1])
-        # A twin also answers the fences of a hung device, whose late reply then passes for a new one.
-        if earliest < self._twin_unnoticed_at + TRUE_WITHIN_S and (is_stale or self._twin.held(tag, value, *span)):
+        is_twins = earliest < self._twin_unnoticed_at + TRUE_WITHIN_S and self._twin.held(tag, value, *span)
+        # A twin also answers the fences of a silent device, whose late reply then passes for a new one.
+        if is_twins or (is_stale and earliest < self._twin_alone_at + TRUE_WITHIN_S):
             self.weights_of_twin += 1
         else:
             kind = "stale" if is_stale else "wrong"
@@ -126,13 +134,26 @@ class Witness:
         if not self.calls:
             return
         call = self.calls[-1]
-        # A 2710 is tared by sending it the weight, which its ledger calls a preset if the load has moved on since.
-        ran = [str(entry).replace("PresetTare", "Tare") for entry in list(self.platform.ledger)[call.ledger_at :]]
+        ran = [str(entry) for entry in list(self.platform.ledger)[call.ledger_at :]]
         may_run = call.status not in NOTHING_SENT
         must_run = call.status == "Good" and not call.has_other_cause
         if (ran and not (may_run and ran == [call.command])) or (must_run and not ran):
             kind = "run twice" if ran.count(call.command) > 1 else "wrong outcome"
             self.report(kind, f"{call.command} ended {call.status}, and the device ran {ran}")
+        elif call.status == "BadInvalidState" and call.had_effect and not call.has_other_cause:
+            self.report("wrong outcome", f"{call.command} ended {call.status}, though it had its effect")
+
+    def _execute_and_note(self, command, value=None):
+        had_effect = self._execute(command, value)
+        self.note("runs", command, "with effect" if had_effect else "in vain")
+        if self.calls:
+            call = self.calls[-1]
+            call.had_effect |= had_effect
+            if command == "PresetTare" and call.command == "Tare" and self.name.startswith("alfa-2710"):
+                # It is tared by sending it the weight, which it takes for a preset if the load has moved on since.
+                self.platform.ledger[-1] = "Tare"
+                self.check_good("Gross", float(value), "sent as a tare, so taken for", call.given_at, time.time())
+        return had_effect
 
     def _replied(self):
         self.truth.note()
@@ -141,8 +162,9 @@ class Witness:
     def _rebooted(self):
         self.note("restarts")
         self.truth.note()
-        if self.calls and self.calls[-1].command == "ClearTare":
-            self.calls[-1].has_other_cause = True
+        if self.calls:
+            self.calls[-1].had_effect = False
+            self.calls[-1].has_other_cause |= self.calls[-1].command == "ClearTare"
 
 
 def _after(device, method, note):
