@@ -6,7 +6,7 @@ import unicodedata
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -99,7 +99,7 @@ def _rows_in(folder: Path) -> Iterator[AuditRow]:
     for line in chain(all_lines(folder), unended):
         try:
             yield _row(line)
-        except (ValueError, TypeError, AttributeError, InvalidOperation):
+        except (ValueError, TypeError, AttributeError, ArithmeticError):
             unreadable += 1
     if unreadable:
         print(f"{unreadable} line(s) cannot be read: run `weighgate records verify`.", file=sys.stderr)

@@ -27,6 +27,7 @@ from gateway.control.protocol import (
     peer_credentials,
     socket_address,
 )
+from gateway.control.requests import is_well_formed
 from gateway.control.restoring import restore
 from gateway.control.scanning import Scans
 from gateway.control.status import status
@@ -187,7 +188,7 @@ class ControlServer:
         if request is None:
             raise ControlError("No request was understood.")
         handler = self._handlers.get(str(request.get("command")))
-        if request.get("version") != VERSION or handler is None:
+        if request.get("version") != VERSION or handler is None or not is_well_formed(request):
             raise ControlError(
                 f"The running gateway is version {__version__}, and does not understand this command: "
                 "restart it if it has been upgraded."

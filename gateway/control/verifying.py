@@ -24,6 +24,7 @@ from gateway.settings.devices import DevicePlan
 
 _LOOK_S = 0.05
 _LONGEST_STEP_S = 120.0
+_UNKNOWN_KEYS = "The running gateway does not know the settings to try: restart it if it has been upgraded."
 
 log = structlog.get_logger()
 
@@ -43,7 +44,10 @@ async def record(plant: Plant, conversation: Conversation, request: Message) -> 
     """Until the terminal hangs up. `other_keys` are further ways to ask a device that gives no weight."""
     scale, device = _unchanged(plant, request)
     present = CapturedScale(**captured(scale))
-    other_plans = [present.listening_plan(scale.plan.wire, keys) for keys in request.get("other_keys", ())]
+    try:
+        other_plans = [present.listening_plan(scale.plan.wire, keys) for keys in request.get("other_keys", ())]
+    except ValueError:
+        raise ControlError(_UNKNOWN_KEYS) from None
     give_up = clock.now() + _LONGEST_STEP_S
     with FrameSender(device.bus, [scale], conversation) as sender:
         while not conversation.is_gone and clock.now() < give_up:
@@ -79,7 +83,10 @@ async def end(plant: Plant, conversation: Conversation, request: Message) -> str
 
 
 def _fingerprint_with(scale: Scale, changes: Keys) -> str:
-    return fingerprint(scale.plan.wire, CapturedScale(**captured(scale)).settings(changes))
+    try:
+        return fingerprint(scale.plan.wire, CapturedScale(**captured(scale)).settings(changes))
+    except ValueError:
+        raise ControlError(_UNKNOWN_KEYS) from None
 
 
 def _unchanged(plant: Plant, request: Message) -> tuple[Scale, Device]:

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 import structlog
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from drivers.bus.threads import in_own_thread
 from drivers.bus.wire import Wire
 from gateway.files import write_whole
 from gateway.settings.scale import ScaleSettings
+from gateway.times import SECOND, YEAR_9000
 
 FILE_NAME = "verified.json"
 
@@ -43,7 +44,7 @@ class Standing(NamedTuple):
 
 class _Entry(BaseModel, defer_build=True):
     result: Verified
-    at: float
+    at: float = Field(ge=0, lt=YEAR_9000 / SECOND)
     user: str
     fingerprints: list[str]
 
