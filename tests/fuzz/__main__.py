@@ -18,10 +18,12 @@ from pkgutil import resolve_name
 import atheris
 import structlog
 
+from tests.fuzz import odd_values
+
 ROOT = Path(__file__).resolve().parents[2]
 CACHE = ROOT / ".fuzz_cache"
 LONGEST_INPUT_S = 0.1
-LONGEST_INPUT = 4096
+LONGEST_INPUT = 4100
 SERIAL = ("modbus-rtu", "modbus-ascii", "tenso-m")
 TARGETS = {
     **{name: ("targets:FramingTarget", name) for name in (*SERIAL, "modbus-tcp", "ethernet-ip", "s7", "logix")},
@@ -31,8 +33,17 @@ TARGETS = {
     "replies": ("targets:RepliesTarget",),
     "opcua-channel": ("opcua:ChannelTarget",),
     "opcua-services": ("opcua:ServicesTarget",),
+    "opcua-secured": ("secured:SecuredTarget",),
+    "certificates": ("stored:CertificateTarget",),
+    "databases": ("stored:DatabaseTarget",),
+    "audit": ("stored:AuditTarget",),
+    "notes": ("stored:NotesTarget",),
+    "control": ("local:ControlTarget",),
+    "backups": ("local:BackupTarget",),
+    "page": ("local:PageTarget",),
 }
 """Each one's class, and its arguments."""
+TEXTS = ("settings", "captures", "audit", "notes", "control", "backups")
 
 
 def build(name):
@@ -76,7 +87,8 @@ def fuzz(name, seconds, seed):
     flags = {"max_total_time": seconds, "seed": seed, "max_len": LONGEST_INPUT, "timeout": 30, "len_control": 20}
     flags["report_slow_units"] = flags["timeout"]  # It goes by the wall clock, and we by the CPU.
     flags["artifact_prefix"] = CACHE / name / "faults" / "fatal-"
-    atheris.Setup([name, str(corpus), *(f"-{flag}={value}" for flag, value in flags.items())], try_input)
+    mutator = {"custom_mutator": odd_values.mutate} if name in TEXTS else {}
+    atheris.Setup([name, str(corpus), *(f"-{flag}={value}" for flag, value in flags.items())], try_input, **mutator)
     atheris.Fuzz()
 
 
@@ -121,7 +133,7 @@ def run_target(name, options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("targets", nargs="*", help=f"all, or some of {', '.join(TARGETS)}")
-    parser.add_argument("--seconds", type=int, default=180, help="for each target")
+    parser.add_argument("--seconds", type=int, default=120, help="for each target")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--step", choices=("fuzz", "confirm"), help=argparse.SUPPRESS)

@@ -62,8 +62,13 @@ def _frame(kind, content):
     return kind + struct.pack("<I", 8 + len(content)) + content
 
 
-class _ServerTarget:
+HELLO = _frame(b"HELF", struct.pack("<5I", 0, 65_535, 65_535, 0, 0) + sized(b"opc.tcp://127.0.0.1"))
+
+
+class ServerTarget:
     """An exception that the server catches and logs is a fault all the same."""
+
+    security = ("none",)
 
     def __init__(self, seeds):
         self._failures = []
@@ -73,7 +78,7 @@ class _ServerTarget:
         self._opening = open_site(Path("state").absolute())
         site = self._loop.run_until_complete(self._opening.__aenter__())
         scale = {"name": "Silo", "poll_ms": 1000}
-        self.url = self._loop.run_until_complete(site.start(scale, anonymous="operate"))
+        self.url = self._loop.run_until_complete(site.start(scale, anonymous="operate", security=self.security))
 
     def _note(self, error):
         if error is not None:
@@ -86,18 +91,17 @@ class _ServerTarget:
             raise self._failures[0]
 
 
-class ChannelTarget(_ServerTarget):
+class ChannelTarget(ServerTarget):
     """All that a new connection sends."""
 
     @property
     def first_inputs(self):
-        hello = _frame(b"HELF", struct.pack("<5I", 0, 65_535, 65_535, 0, 0) + sized(b"opc.tcp://127.0.0.1"))
         wanted = struct_to_binary(request("OpenSecureChannel", SecurityMode=ua.MessageSecurityMode.None_))
         opening = _frame(b"OPNF", bytes(4) + sized(NO_POLICY) + struct.pack("<iiII", -1, -1, 1, 1) + wanted)
         body = struct_to_binary(request("GetEndpoints"))
         chunks = _frame(b"MSGC", struct.pack("<4I", ITS_SUBSCRIPTION, 1, 2, 2) + body[:9])
         chunks += _frame(b"MSGF", struct.pack("<4I", ITS_SUBSCRIPTION, 1, 3, 2) + body[9:])
-        return [b"\0" + hello, b"\0" + hello + opening, b"\1" + chunks]
+        return [b"\0" + HELLO, b"\0" + HELLO + opening, b"\1" + chunks]
 
     async def exchange(self, data):
         """After an odd first byte, the rest goes into a channel that is open already."""
@@ -114,7 +118,7 @@ class ChannelTarget(_ServerTarget):
             client.hang_up()
 
 
-class ServicesTarget(_ServerTarget):
+class ServicesTarget(ServerTarget):
     """One request in a session that has a subscription. The first byte chooses the service."""
 
     def __init__(self, seeds):

@@ -7,10 +7,12 @@ from pathlib import Path
 from drivers.bus.frames import Frame
 from drivers.bus.listener import Listener
 from drivers.bus.protocols import make_framing
+from drivers.bus.sniffer import Sniffer
 from gateway.capture.capture import CaptureError
 from gateway.capture.replaying import replay
 from gateway.capture.text import read_capture
 from gateway.settings.load import SettingsError, load
+from gateway.settings.redaction import redact
 
 CUT = b"|||"
 """Parts an input into the pieces in which it arrives."""
@@ -59,6 +61,9 @@ class FramingTarget:
                         framing.is_converters_refusal(frame.body)
                         framing.refusal(frame.body)
                 assert len(buffer) < MOST_KEPT_BYTES
+        sniffer = Sniffer(make_framing(self.protocol))
+        for piece in pieces:
+            list(sniffer.feed(piece))
 
 
 class ListenerTarget(FramingTarget):
@@ -73,7 +78,7 @@ class ListenerTarget(FramingTarget):
 
 
 class SettingsTarget:
-    """From a file's bytes to settings or problems."""
+    """From a file's bytes to settings or problems, and to the copy without secrets."""
 
     def __init__(self, seeds):
         self._path = Path("fuzzed.toml")
@@ -84,6 +89,7 @@ class SettingsTarget:
         self._path.write_bytes(data)
         with contextlib.suppress(SettingsError):
             load(self._path)
+        redact(self._path)
 
 
 class CaptureTarget:
