@@ -72,7 +72,7 @@ class FarEnd:
         """When each opening was tried."""
         self.opening_error = None
         self.is_stalled = False
-        self._socket = None
+        self.near_end = self._socket = None
         self._to_stop = []
         self._replies = 0
 
@@ -104,8 +104,8 @@ class FarEnd:
         near, self._socket = socket.socketpair()
         loop = asyncio.get_running_loop()
         loop.add_reader(self._socket, self._read)
-        transport, _ = await loop.create_connection(lambda: protocol, sock=near)
-        return transport
+        self.near_end, _ = await loop.create_connection(lambda: protocol, sock=near)
+        return self.near_end
 
     def send(self, data):
         if self._socket is not None:

@@ -1,5 +1,6 @@
 """Each clause of the rule of when a reply may be believed, by example."""
 
+import math
 from dataclasses import replace
 from itertools import count
 
@@ -288,3 +289,11 @@ def test_of_the_requests_to_a_dead_device_a_few_stand_for_the_rest():
             station.backlog.sent(request, 100)
         station.backlog.sent(replace(A), 100 + age_s)
         assert station.owed() == owed, (len(old), age_s)
+
+
+def test_any_unowed_reply_but_a_copy_of_the_last_is_noted_as_a_confusion():
+    for value, is_confusing in ((1, True), (2, False), (3, True)):
+        station = Station()
+        station.exchange(A, 2)
+        station.hear(reply(A, value))
+        assert station.backlog.confused_at == (station.now if is_confusing else -math.inf)

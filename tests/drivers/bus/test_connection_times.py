@@ -215,3 +215,14 @@ async def test_what_has_not_left_is_dropped_with_the_connection(far, keys, is_st
     connection.discard_output(is_command=is_command)
     await sleep(0.001)
     assert (connection.is_open, connection.epoch) == (True, 1 + is_renewed)
+
+
+async def test_a_port_that_takes_nothing_is_closed_and_says_why(far):
+    def take_nothing(_):
+        raise LinkDown("stuck")
+
+    connection = await opened(far, **SERIAL)
+    far.near_end.write = take_nothing
+    with pytest.raises(LinkDown, match="stuck"):
+        connection.write(b"tare")
+    assert (connection.is_open, connection.why_lost) == (False, "stuck")

@@ -272,3 +272,10 @@ async def test_a_device_that_needs_a_pause_gets_one_after_a_fence_and_its_silenc
     far.script += [ANSWER, refusal(6)]
     assert code_of(await failure_of(link.exchange(TARE))) == "modbus-busy"
     assert far.was_asked(STATE, TARE) == about([0.11])
+
+
+async def test_a_doubt_that_arises_during_the_pause_after_a_fence_needs_another_fence(far):
+    [link] = await far.links(1, pause_ms=100)
+    asyncio.get_running_loop().call_later(0.05, link.peer.backlog.doubt)
+    await link.exchange(TARE)
+    far.was_asked(STATE, STATE, TARE)

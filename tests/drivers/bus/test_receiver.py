@@ -56,7 +56,7 @@ class Ear:
         return transaction.error
 
 
-@pytest.mark.parametrize("noise", [b"", b"\0"])
+@pytest.mark.parametrize("noise", [b"", b"\0", bytes(8)])
 async def test_an_echo_is_never_taken_for_the_receipt_of_a_write(noise):
     ear = Ear("modbus-rtu")
     poll = ear.ask()
@@ -181,7 +181,7 @@ async def test_a_reply_that_may_be_an_earlier_requests_ends_only_a_fence(needs_n
     ear = Ear("modbus-rtu")
     ear.ask()
     transaction = ear.ask()
-    transaction.needs_no_proof = needs_no_proof
+    transaction.needs_no_proof |= needs_no_proof
     ear.hear(ear.framed())
     assert (transaction.done.done(), ear.peers[5].answered_late) == (needs_no_proof, not needs_no_proof)
 

@@ -78,3 +78,17 @@ async def test_a_connection_that_fails_says_how(far, monkeypatch, error, waited_
     began = clock.now()
     assert words in str(await failure_of(connect(1)))
     assert clock.now() - began == waited_s
+
+
+async def test_only_25_connections_are_begun_in_one_turn_of_the_loop(far, monkeypatch):
+    async def create_connection(*_):
+        begun.append(True)
+        raise ConnectionRefusedError
+
+    begun = []
+    monkeypatch.setattr(asyncio.get_running_loop(), "create_connection", create_connection)
+    failures = asyncio.gather(*(failure_of(connect(1)) for _ in range(60)))
+    await asyncio.sleep(0)
+    assert len(begun) == 25
+    await failures
+    assert len(begun) == 60

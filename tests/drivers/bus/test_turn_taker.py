@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from drivers import clock
-from tests.drivers.bus.far_end import KEY, WEIGHT
+from tests.drivers.bus.far_end import KEY, SILENCE, WEIGHT, failure_of
 from tests.support.virtual_time import about
 
 
@@ -97,3 +97,29 @@ async def test_a_copy_is_waited_for_without_holding_the_bus_and_not_for_ever(far
     asking = asyncio.create_task(other.exchange(WEIGHT))
     async with link.one_turn():
         assert (clock.now() - began, asking.done()) == (about(waited_s), True)
+
+
+async def test_a_poll_of_the_living_leaves_the_lane_of_the_failing_alone(far):
+    [link] = await far.links(1, timeout_ms=60_000)
+    link.bus.schedule.failing_lane.take_if_free()
+    await link.exchange(KEY)
+    assert (link.bus.schedule.failing_lane.take_if_free(), link.timeout_s) == (False, 60)
+
+
+async def test_a_failing_device_lets_a_converter_work_off_its_queue(far):
+    [link] = await far.links(1, "modbus-tcp")
+    link.peer.failures, began = 1, clock.now()
+    for unit in (2, 3):
+        link.bus.numbering.next()
+        link.bus.numbering.timed_out(unit, began)
+    await link.exchange(KEY)
+    assert far.heard[0].at - began == about(2.81, within=0.011)
+
+
+async def test_after_a_costly_failure_the_next_silent_device_gets_only_its_usual_time(far):
+    waited_s = []
+    for link in await far.links(2, timeout_ms=1000):
+        far.habits[link.station], began = SILENCE, clock.now()
+        await failure_of(link.exchange(KEY))
+        waited_s.append(clock.now() - began)
+    assert waited_s == about([1, 0.04], within=0.01)
