@@ -3,6 +3,7 @@
 import time
 from decimal import Decimal
 from enum import StrEnum
+from operator import attrgetter
 from typing import NamedTuple, Self
 
 from drivers import clock
@@ -60,17 +61,11 @@ class Reading(NamedTuple):
 
     def differs_beyond_load(self, other: "Reading") -> bool:
         """In anything but its time, its gross and its net."""
-        return (
-            self.tare != other.tare
-            or self.stable is not other.stable
-            or self.state is not other.state
-            or self.detail != other.detail
-            or self.decimals != other.decimals
-            or self.net_mode is not other.net_mode
-            or self.overload is not other.overload
-            or self.alarms != other.alarms
-        )
+        return bool(beyond_load(self) != beyond_load(other))
 
+
+beyond_load = attrgetter(*(field for field in Reading._fields if field not in ("at", "gross", "net")))
+"""All of a reading but its time, its gross and its net, as one value to compare."""
 
 _STEPS = tuple(Decimal(1).scaleb(-decimals) for decimals in range(16))
 

@@ -71,13 +71,18 @@ class Recorder(Observer):
             line.held = None
             if not line.kept.stable or self._has_moved(line, reading):
                 self._keep(line, reading)
-        elif reading.at.asked < line.due:
-            line.held = reading
         else:
-            if line.held and reading.at.asked - line.held.at.asked >= self.interval_s:
-                self._release(line)
+            self.load_changed(scale, reading, previous)
+
+    def load_changed(self, scale: Scale, reading: Reading, previous: Reading) -> None:
+        line = self._lines[scale.name]
+        if reading.at.asked < line.due:
             line.held = reading
+            return
+        if line.held and reading.at.asked - line.held.at.asked >= self.interval_s:
             self._release(line)
+        line.held = reading
+        self._release(line)
 
     def tick(self) -> None:
         """Called about twice a second."""

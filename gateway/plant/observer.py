@@ -13,6 +13,9 @@ log = structlog.get_logger()
 class Observer:
     """Every method is called on the event loop, after the change, and must not block."""
 
+    follows_load = True
+    """Whether it is told of `load_changed`."""
+
     def scale_added(self, scale: Scale) -> None: ...
 
     def scale_changed(self, scale: Scale) -> None:
@@ -22,6 +25,10 @@ class Observer:
 
     def reading_changed(self, scale: Scale, previous: Reading) -> None:
         """Something other than the time differs. `scale.detail` and `scale.online` may have changed with it."""
+
+    def load_changed(self, scale: Scale, reading: Reading, previous: Reading) -> None:
+        """In place of `reading_changed`, when only gross and net differ. That is nearly every poll, so be quick."""
+        self.reading_changed(scale, previous)
 
     def items_changed(self, scale: Scale, names: Collection[str]) -> None: ...
 
@@ -42,13 +49,14 @@ class Observers(list[Observer]):
             except Exception:
                 self._report(observer, event)
 
-    def reading_changed(self, scale: Scale, previous: Reading) -> None:
+    def load_changed(self, scale: Scale, reading: Reading, previous: Reading) -> None:
         """`tell` for the one event that comes with every poll, at half the cost."""
         for observer in self:
-            try:
-                observer.reading_changed(scale, previous)
-            except Exception:
-                self._report(observer, "reading_changed")
+            if observer.follows_load:
+                try:
+                    observer.load_changed(scale, reading, previous)
+                except Exception:
+                    self._report(observer, "load_changed")
 
     def _report(self, observer: Observer, event: str) -> None:
         if (kind := (type(observer), event)) not in self._failed:

@@ -16,7 +16,7 @@ from drivers.causes import Detail
 from drivers.commands import Command, Outcome
 from drivers.driver import Driver
 from drivers.items import WEIGHT, Block
-from drivers.reading import Reading, Stamp, State
+from drivers.reading import Reading, Stamp, State, beyond_load
 from gateway.languages.catalogues import Language
 from gateway.plant.ages import AgeWatch, expiry_of
 from gateway.plant.details import detail_of
@@ -79,7 +79,7 @@ class Audience(Protocol):
 
     def tell(self, event: str, *arguments: object) -> None: ...
 
-    def reading_changed(self, scale: "Scale", previous: Reading) -> None: ...
+    def load_changed(self, scale: "Scale", reading: Reading, previous: Reading) -> None: ...
 
 
 class Scale:
@@ -91,7 +91,7 @@ class Scale:
         self.name = settings.name
         self._audience = audience
         self._ages = ages
-        self._reading = Reading(State.STARTING, Stamp.now())
+        self._reading = Reading(state=State.STARTING, at=Stamp.now())
         self._expires_at = math.inf
         self._stale_s = 3.0
         self._last_seen: float | None = None
@@ -120,6 +120,7 @@ class Scale:
         self.channel = settings.options.channel_number
         self.commands = plan.commands
         self.catalog = plan.catalog(settings)
+        self._beyond_load: object = None  # So the next reading counts as new in all, and brings the decimals.
         self.decimals: int | None = None
         """The last that the device told. A reading without a weight may have none."""
         self.watched: dict[str, float] = {}
@@ -230,7 +231,8 @@ class Scale:
         """The offline reading is dated when the last one ran out, so that no history shows a stall as Good."""
         ran_out = max(time.time() - (now - self._expires_at), self._reading.at.arrived + 0.001)
         self._expires_at = math.inf
-        self._replace(Reading(State.OFFLINE, Stamp(now, ran_out), self.device.why_stale(self) if self.device else ""))
+        detail = self.device.why_stale(self) if self.device else ""
+        self._replace(Reading(state=State.OFFLINE, at=Stamp(now, ran_out), detail=detail))
 
     def _take(self, reading: Reading) -> None:
         self._reading = reading
@@ -239,17 +241,24 @@ class Scale:
             self._ages.expect(self._expires_at)
 
     def _replace(self, reading: Reading) -> None:
-        previous = self._reading
-        self._take(reading)
+        previous, rest = self._reading, beyond_load(reading)
         for waiter in self._waiters:
             if not waiter.done():
                 waiter.set_result(reading)
-        if reading.differs_from(previous):
-            if reading.state is not previous.state:
-                self._state_changed(reading, previous)
-            if reading.decimals != self.decimals and reading.decimals is not None:
-                self._decimals_changed(reading.decimals)
-            self._audience.reading_changed(self, previous)
+        if rest == self._beyond_load:
+            if reading.gross != previous.gross or reading.net != previous.net:
+                # It must not expire between two views, or the second would show it after the offline one.
+                self._reading, self._expires_at = reading, math.inf
+                self._audience.load_changed(self, reading, previous)
+            self._take(reading)
+            return
+        self._beyond_load = rest
+        self._take(reading)
+        if reading.state is not previous.state:
+            self._state_changed(reading, previous)
+        if reading.decimals != self.decimals and reading.decimals is not None:
+            self._decimals_changed(reading.decimals)
+        self._audience.tell("reading_changed", self, previous)
 
     def _state_changed(self, reading: Reading, previous: Reading) -> None:
         self.last_failure = ""

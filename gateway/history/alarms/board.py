@@ -36,6 +36,8 @@ def alarms_of(scale: Scale) -> dict[str, Alarm]:
 class AlarmBoard(Observer):
     """A condition is made when it first trips, or when a client first looks."""
 
+    follows_load = False
+
     def __init__(self, storage: Storage) -> None:
         self.listeners: list[Callable[[Transition], None]] = []
         self.recent: deque[Transition] = deque(maxlen=MOST_RECENT)

@@ -53,6 +53,8 @@ _REFUSALS: dict[str, int] = {
 class AlarmView(Observer):
     """A condition's nodes are made when a client first looks."""
 
+    follows_load = False
+
     def __init__(self, space: Space, plant: Plant, history: History, translate: Translate) -> None:
         self._space = space
         self._plant = plant

@@ -66,9 +66,12 @@ class ModelNodes:
         self.update_reading()
         self.update_registered()
 
+    def update_weight(self) -> None:
+        self._current.show_reading(self._scale)
+
     def update_reading(self) -> None:
+        self.update_weight()
         scale, reading = self._scale, self._scale.reading
-        self._current.show_reading(scale)
         settings = scale.settings
         step = settings.division or (None if reading.decimals is None else from_counts(1, reading.decimals))
         for name, value in (("Actual", step), ("Verification", settings.verification_division or step)):

@@ -47,6 +47,10 @@ class ScalesView(Observer):
         if nodes := self._built.get(scale.name):
             nodes.update_reading()
 
+    def load_changed(self, scale: Scale, reading: Reading, previous: Reading) -> None:
+        if scale.name in self._built:
+            self._built[scale.name].update_weight()
+
     def commands_changed(self, scale: Scale) -> None:
         self.reading_changed(scale, scale.reading)
 

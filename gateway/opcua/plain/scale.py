@@ -27,8 +27,6 @@ class ScaleNodes:
         self._scale = scale
         self._folder = folder
         self._commands = CommandNodes(scale)
-        self._shown: Reading | None = None
-        """Where all but gross and net were last shown from."""
         self._build()
 
     def rebuild(self) -> None:
@@ -36,14 +34,18 @@ class ScaleNodes:
         self._build()
 
     def update_reading(self) -> None:
-        """Runs for every new weight of every scale, so it does as little as it can."""
         reading = self._scale.reading
-        status, arrived = WEIGHT_STATUS[reading.state], reading.at.arrived
-        _show_weight(self._gross, reading.gross, status, arrived)
-        _show_weight(self._net, reading.net, status, arrived)
-        if self._shown is None or reading.differs_beyond_load(self._shown):
-            self._shown = reading
-            self._show_rest(reading, status, arrived)
+        self.update_load(reading)
+        self._show_rest(reading, WEIGHT_STATUS[reading.state], reading.at.arrived)
+
+    def update_load(self, reading: Reading) -> None:
+        """Runs for every new weight of every scale, so it does as little as it can."""
+        status, arrived, gross = WEIGHT_STATUS[reading.state], reading.at.arrived, reading.gross
+        _show_weight(self._gross, gross, status, arrived)
+        if reading.net == gross and self._gross.sample.source_time == arrived:
+            self._net.share(self._gross.sample)
+        else:
+            _show_weight(self._net, reading.net, status, arrived)
 
     def update_commands(self) -> None:
         self._show_detail(time.time())
@@ -82,7 +84,6 @@ class ScaleNodes:
         self._online, self._state, self._detail, self._cause = (add_tag(node, tag) for tag in HEALTH)
         for variable in (self._gross, self._net, self._tare, self._state):
             historize(variable)
-        self._shown = None
         self._device: DeviceNodes | None = None
         node.lazily(self._build_rest)
         self.update_reading()

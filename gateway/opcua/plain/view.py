@@ -43,6 +43,9 @@ class PlainView(Observer):
     def reading_changed(self, scale: Scale, previous: Reading) -> None:
         self.scales[scale.name].update_reading()
 
+    def load_changed(self, scale: Scale, reading: Reading, previous: Reading) -> None:
+        self.scales[scale.name].update_load(reading)
+
     def items_changed(self, scale: Scale, names: Collection[str]) -> None:
         self.scales[scale.name].update_items(names)
 

@@ -258,6 +258,14 @@ class Variable(Node):
         if self.feed:
             self.feed.spread(sample)
 
+    def share(self, sample: Sample) -> None:
+        """Like `set`, with the sample of another variable of its kind, which is then encoded only once."""
+        old = self.sample
+        if sample.value != old.value or sample.status != old.status:
+            self.sample = sample
+            if self.feed:
+                self.feed.spread(sample)
+
     def read(self) -> Sample:
         if self.compute:
             self.set(self.compute())
