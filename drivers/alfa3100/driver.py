@@ -64,25 +64,24 @@ class Alfa3100(Driver[Alfa3100Options]):
         return calibrate
 
     async def poll(self) -> Mapping[int, Reading]:
-        menu = self._menu
+        menu, link = self._menu, self.link
         if menu.awaits_step:
-            return {1: Reading(State.OUT_OF_SERVICE, Stamp.now(), _STEP_RUNNING())}
+            return {1: Reading(state=State.OUT_OF_SERVICE, at=Stamp.now(), detail=_STEP_RUNNING())}
         began = clock.now()
-        if (menu.was_weighing and not menu.is_due(began)) or len(self.link.bus.peers) == 1:
-            return await self._weigh(began)
-        async with self.link.one_turn():  # Or the weight would age by a round of the bus while it waits for the state.
-            return await self._weigh(began)
-
-    async def _weigh(self, began: float) -> Mapping[int, Reading]:
-        menu = self._menu
-        if not menu.was_weighing and not await menu.is_weighing():
-            return {1: codec.not_weighing(menu.state, self.link.at)}
-        data = (await self.link.exchange(_READ_WEIGHT))[2:]
-        reading = codec.decode_weight(data, self.link.at, gross_has_tare=self._gross_has_tare)
+        is_state_due = menu.is_due(began)
+        if (is_state_due or not menu.was_weighing) and not link.keeps_turn and link.has_neighbours():
+            async with link.one_turn():  # Or the weight would age by a round of the bus while it waits for the state.
+                return await self.poll()
+        if not menu.was_weighing:
+            if not await menu.is_weighing():
+                return {1: codec.not_weighing(menu.state, link.at)}
+            is_state_due = menu.is_due(began)
+        data = (await link.exchange(_READ_WEIGHT))[2:]
+        reading = codec.decode_weight(data, link.at, gross_has_tare=self._gross_has_tare)
         before, self._hint = self._hint, codec.hint(data)
         # Asked after the weight, the state vouches for it: it was "weighing" on both sides.
-        if (menu.is_due(began) or before not in (None, self._hint)) and not await menu.is_weighing():
-            return {1: codec.not_weighing(menu.state, self.link.at)}
+        if (is_state_due or before not in (self._hint, None)) and not await menu.is_weighing():
+            return {1: codec.not_weighing(menu.state, link.at)}
         menu.note_poll(began)
         self._weight_block = data
         return {1: reading}

@@ -6,7 +6,8 @@ A request's way, from the top:
     link            one driver's request, and the fences before it; with fences (which of them work)
     turn_taker      queueing for the bus
     schedule        who goes next, and how long the failing are waited for; with priority_lock
-    bus             the silent gap, the one write and the time-out; with transaction, timing and batched_timers
+    bus             the silent gap, the one write and the time-out; with transaction, timing and reply_timer
+    shortcut        a cheaper way out and back for a poll on Modbus TCP, while nothing is in doubt
     connection      keeps serial_port or tcp_socket open; with adapters (which USB adapter is ours) and threads
 
 A reply's way, from the bottom:
@@ -15,7 +16,8 @@ A reply's way, from the bottom:
     receiver        on a bus that polls: finds the frame and ends the transaction; with numbering (late ids)
     listener        on a bus that listens: pairs another master's frames; with wiretap, input_age, sniffer
     backlog         THE RULE: when a reply may be believed; with talkers (is there a second one?), copies
-                    (waiting for a doubled reply) and recognition (is an overheard device in step?)
+                    (waiting for a doubled reply), recognition (is an overheard device in step?) and streak (what came
+                    by the shortcut)
 
 What they share:
 

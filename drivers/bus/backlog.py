@@ -14,6 +14,7 @@ from enum import Enum, auto
 from drivers import clock
 from drivers.bus.copies import CopyWait
 from drivers.bus.frames import Request
+from drivers.bus.streak import Streak
 from drivers.bus.talkers import TalkerWatch
 
 _PATIENCE_S = 5.0
@@ -58,6 +59,7 @@ class Backlog:
         """
         self.talkers = TalkerWatch()
         self.copies = CopyWait()
+        self.streak = Streak()
         self.credited_at = 0.0
         """When the request left that the last credited reply belongs to."""
         self.confused_at = -math.inf
@@ -78,6 +80,7 @@ class Backlog:
 
     def could_confuse(self, request: Request) -> bool:
         """Whether it needs a fence first."""
+        self._end_streak()
         if self._past is not _Past.KNOWN:
             return True
         last = self._last
@@ -97,6 +100,7 @@ class Backlog:
         return any(request.looks_like(earlier) for earlier in self._unanswered)
 
     def sent(self, request: Request, at: float | None = None) -> None:
+        self._end_streak()
         now = clock.now() if at is None else at
         if len(self._unanswered) > _OLD_REPEATS:
             self._give_up_old(request, now)
@@ -107,6 +111,7 @@ class Backlog:
 
     def hear(self, reply: bytes, now: float) -> Belief:
         """Strike off the request that this answers, and all before it."""
+        self._end_streak()
         unanswered, last = self._unanswered, self._last
         for index, request in enumerate(unanswered):  # noqa: B007
             if (is_answer := request.is_answered_by(reply)) or reply.startswith(request.refusals):
@@ -137,6 +142,7 @@ class Backlog:
 
     def doubt(self) -> None:
         """Replies may come that we know nothing of: the port was opened, say, or traffic was missed."""
+        self._end_streak()
         self._past, self._may_be_kept = _Past.UNKNOWN, True
         self.talkers.expect_anything()
 
@@ -168,15 +174,44 @@ class Backlog:
 
     def clear(self) -> None:
         """Go on without proof, for a device that offers none."""
+        self._end_streak()
         self._unanswered.clear()
         self._sent_at.clear()
         self.settle()
 
     def settle(self) -> None:
         """Take silence to mean that no copy or kept reply will come. What is owed stays owed."""
+        self._end_streak()
         self._last, self._last_reply, self._past = None, b"", _Past.KNOWN
         self._still_to_come, self._may_be_kept = 0, False
         self.talkers.expect_anything()
+
+    def begin_streak(self) -> None:
+        """If nothing is in doubt. A request that repeats the last one, or whose reply has another size, then needs no
+        fence, and a reply that has its number and shape is its answer."""
+        last = self._last
+        is_settled = self._past is _Past.KNOWN and not self._unanswered and not self.talkers.is_disputed
+        if self._numbered and is_settled and last and last.size is not None and last.is_answered_by(self._last_reply):
+            self.streak.is_on, self.streak.last = True, last
+
+    def _end_streak(self) -> None:
+        """Hear of its exchanges. What those that it has forgotten would have told is taken at its worst."""
+        streak = self.streak
+        if not streak.is_on:
+            return
+        streak.is_on, streak.last = False, None
+        if has_gap := streak.may_have_forgotten:
+            self._last, self._last_reply = None, b""
+            self._usual_replies.clear()
+        while streak.answered:
+            request, reply, sent_at, heard_at = streak.answered.popleft()
+            self.sent(request, sent_at)
+            self.hear(reply, heard_at)
+            if has_gap:
+                self._still_to_come, has_gap = _MOST_TO_COME, False
+        if streak.owed is not None:
+            self.sent(streak.owed, streak.owed_since)
+            streak.owed = None
 
     def _may_repeat(self, last: Request, reply: bytes, index: int, is_answer: bool) -> bool:
         """Whether it may be one more reply to the last question, though another question is next in line."""

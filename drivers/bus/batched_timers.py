@@ -42,4 +42,7 @@ _shared: WeakKeyDictionary[asyncio.AbstractEventLoop, dict[float, BatchedTimers]
 
 
 def shared_timers(step_s: float) -> BatchedTimers:
-    return _shared.setdefault(asyncio.get_running_loop(), {}).setdefault(step_s, BatchedTimers(step_s))
+    by_step = _shared.setdefault(asyncio.get_running_loop(), {})
+    if step_s not in by_step:
+        by_step[step_s] = BatchedTimers(step_s)
+    return by_step[step_s]

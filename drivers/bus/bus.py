@@ -3,13 +3,11 @@
 import asyncio
 import math
 from collections.abc import Awaitable, Callable
-from functools import partial
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 from drivers import clock
 from drivers.bus import diagnosis
-from drivers.bus.batched_timers import shared_timers
 from drivers.bus.connection import Connection
 from drivers.bus.frames import Frame, Request, Station
 from drivers.bus.intake import Intake
@@ -18,7 +16,9 @@ from drivers.bus.numbering import Numbering
 from drivers.bus.peer import DEAD_AFTER, Counters, Peer
 from drivers.bus.protocols import make_framing
 from drivers.bus.receiver import Receiver
+from drivers.bus.reply_timer import ReplyTimer
 from drivers.bus.schedule import Schedule
+from drivers.bus.shortcut import Shortcut
 from drivers.bus.timing import Timer
 from drivers.bus.transaction import Transaction
 from drivers.bus.wire import Wire
@@ -29,9 +29,10 @@ from drivers.errors import NoReply, NotSent
 __all__ = ["Ask", "Bus", "Counters", "Peer", "Traffic"]
 
 _SILENT_PEER_S = 5.0
-_TIMEOUT_STEP_S = 0.004
 _KEPT_BYTES_S = 0.02
 """What a serial device server has kept comes out so soon after the connection is made."""
+_MAYBE_HELD_UP_S = 0.1
+"""After a stall, timers run before anything is read, so a copy of the last reply may be waiting."""
 _JAM_SHOWN_S = 10.0
 _USUAL_REPLY = 32
 
@@ -80,16 +81,16 @@ class Bus:
         self._intake = Intake(self._take_slice, self.listener.reset)
         self._wiretap = Wiretap(wire, self.listener, self.counters)
         self._timer = Timer()
-        self._heard_at = self._jammed_at = -math.inf
-        self._look_at = math.inf
-        """When the transaction under way is next held against its deadline."""
+        self._reply_timer = ReplyTimer(self._receiver)
+        self.shortcut = Shortcut(wire, self.connection, self.numbering, self._receiver, self._reply_timer)
+        self._may_take_shortcut = wire.protocol == "modbus-tcp" and not self._quiet_s
+        self._jammed_at = -math.inf
         self._failing_since: float | None = None
         self._command_is_astray = False
         """A command got no reply, and nothing else has had one since."""
 
     def start(self) -> None:
-        self._loop = asyncio.get_running_loop()
-        self._timeouts = shared_timers(_TIMEOUT_STEP_S)
+        self._loop = self.shortcut.loop = asyncio.get_running_loop()
         self.connection.start()
         if self.wire.listen_only:
             self._wiretap.start()
@@ -115,7 +116,8 @@ class Bus:
 
     def is_ready(self) -> bool:
         """Whether a request may leave at this instant."""
-        return self.connection.is_ready and (not self._quiet_s or clock.now() >= self._heard_at + self._quiet_s)
+        is_quiet = not self._quiet_s or clock.now() >= self._receiver.heard_at + self._quiet_s
+        return is_quiet and self.connection.is_ready
 
     async def get_ready(self) -> None:
         """Wait for a connection that is being renewed, and for the silent gap or `pause_ms`. Raises `NotSent`."""
@@ -127,10 +129,10 @@ class Bus:
                 await self.connection.get_ready()
                 if self.connection.is_rationed and not self.framing.numbered:
                     await asyncio.sleep(_KEPT_BYTES_S)
-            elif (now := clock.now()) >= (quiet_at := self._heard_at + self._quiet_s):
+            elif (now := clock.now()) >= (quiet_at := self._receiver.heard_at + self._quiet_s):
                 self.counters.busy_s += now - began
                 return
-            elif self._heard_at > began + self.wire.timeout_ms / 1000:
+            elif self._receiver.heard_at > began + self.wire.timeout_ms / 1000:
                 self._jammed_at = now
                 raise NotSent(_JAMMED())
             else:
@@ -156,24 +158,35 @@ class Bus:
             reply_size = self.framing.size_on_wire(request.size or _USUAL_REPLY)
             wait_s += self.character_s * (len(current.data) + reply_size)
         current.wait_s = wait_s
-        if (deadline := current.sent_at + wait_s) < self._look_at:
-            self._look_again_at(deadline)
+        if (deadline := current.sent_at + wait_s) < self._reply_timer.due:
+            self._reply_timer.bring_forward(deadline)
         try:
             await current.done
         except asyncio.CancelledError:
+            self.counters.transactions += 1
             if last_check is not None:
                 self.connection.discard_output(is_command=True)
             raise
-        finally:
-            self.counters.transactions += 1
-        self.counters.busy_s += current.response_s
-        if not current.timed_out and not current.was_cut_off:
-            self.connection.count_reply(self._heard_at)
-        if current.error is not None and (current.timed_out or isinstance(current.error, NoReply)):
-            self._after_no_reply(current, is_command=last_check is not None)
-        else:
-            self._failing_since, self._command_is_astray = None, False
+        self.finish(current, is_command=last_check is not None)
         return current
+
+    def finish(self, current: Transaction, *, is_command: bool = False) -> None:
+        """Count a transaction that has ended, and act on what it says about the connection."""
+        counters, error = self.counters, current.error
+        counters.transactions += 1
+        counters.busy_s += current.response_s
+        if error is None or not (current.timed_out or current.was_cut_off):
+            self.connection.count_reply(self._receiver.heard_at)
+        if error is not None and (current.timed_out or isinstance(error, NoReply)):
+            self.shortcut.is_open = False
+            self._after_no_reply(current, is_command=is_command)
+        elif not self.shortcut.is_open:
+            self._failing_since, self._command_is_astray = None, False
+            self.shortcut.is_open = self._may_take_shortcut and error is None and self._is_in_order()
+
+    def _is_in_order(self) -> bool:
+        is_waiting = self._intake.waiting or self.numbering.open or not self._receiver.holds_nothing
+        return self.schedule.is_calm and self.greeting is None and not is_waiting
 
     def _send(self, station: Station, request: Request) -> Transaction:
         framing = self.framing
@@ -181,8 +194,10 @@ class Bus:
         if framing.lead_in and not self._receiver.is_tidy:
             data = framing.lead_in + frame
         current = Transaction(self.wire, station, request, data, framing.opening(station, request), self._loop)
+        current.quiet_s = current.sent_at - self._receiver.heard_at
+        if current.quiet_s > _MAYBE_HELD_UP_S and not framing.numbered:
+            self.connection.discard_input()
         self.connection.write(data)
-        current.quiet_s = current.sent_at - self._heard_at
         self._intake.waiting.clear()
         self._receiver.begin(current)
         if self.needs_proof:
@@ -190,22 +205,6 @@ class Bus:
         if self.taps:
             self._tap(frame, sent=True)
         return current
-
-    def _look_again_at(self, deadline: float) -> None:
-        self._look_at = deadline
-        self._timeouts.call_at(deadline, partial(self._look_for_timeout, deadline))
-
-    def _look_for_timeout(self, planned_at: float) -> None:
-        """Nearly every reply comes in time, so one timer serves all the transactions that begin before it is due."""
-        if planned_at != self._look_at:
-            return
-        self._look_at, current = math.inf, self._receiver.current
-        if current is None or current.done.done():
-            return
-        if (deadline := current.sent_at + current.wait_s) <= planned_at:
-            current.expire()
-        else:
-            self._look_again_at(deadline)
 
     def _after_no_reply(self, current: Transaction, *, is_command: bool) -> None:
         if current.timed_out:
@@ -230,7 +229,9 @@ class Bus:
             tap(Traffic(sent, None if is_secret else data))
 
     def _received(self, data: bytes) -> None:
-        now = self._heard_at = clock.now()
+        now = self._receiver.heard_at = clock.now()
+        if self.shortcut.is_open and self.shortcut.take(data, now):
+            return
         if self._only_listens:
             self._wiretap.arrived(len(data), now, behind_others=bool(self._intake.waiting))
         self._intake.feed(data)
@@ -241,7 +242,7 @@ class Bus:
         if self._only_listens:
             self._wiretap.feed(data)
         else:
-            self._receiver.feed(data, self._heard_at)
+            self._receiver.feed(data, self._receiver.heard_at)
 
     def _opened(self) -> None:
         self._wiretap.age.opened(clock.now())
@@ -260,6 +261,7 @@ class Bus:
         self.listener.reset()
         self._intake.waiting.clear()
         self._receiver.reset()
+        self.shortcut.is_open = False
         self.numbering.open.clear()
         self._failing_since, self._command_is_astray = None, False
         if (current := self._receiver.current) is not None and not current.done.done():

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import math
+import os
 from collections.abc import Callable
 
 import structlog
@@ -20,6 +21,7 @@ _STEADY_S = 30.0
 _TURNED_AWAY_S = 0.1
 """A server that closes sooner, without a reply, has no connection free."""
 _PROMPT_CLOSE_S = 0.25
+_MOST_UNREAD = 65_536
 _RELISTEN_S = 0.3
 """A server with one socket may refuse for so long after it has closed."""
 
@@ -135,9 +137,24 @@ class Connection:
             self.drop(str(error))
             raise
 
+    def write_if_ready(self, data: bytes) -> bool:
+        """`is_ready` and `write` in one, for a socket."""
+        transport = self._transport
+        if transport is None or self._replies >= self._most_replies or transport.is_closing():
+            return False
+        transport.write(data)
+        return True
+
     def count_reply(self, now: float) -> None:
         self._replies += 1
         self._replied_at = now
+
+    def discard_input(self) -> None:
+        """What has come but is not read yet is older than the next request, and must not pass for its reply."""
+        if self._transport is not None and not self._transport.is_closing():
+            port = self._transport.get_extra_info("serial" if self._wire.serial else "socket")
+            with contextlib.suppress(OSError):  # Nothing is waiting, or the write will tell what is wrong.
+                os.read(port.fileno(), _MOST_UNREAD)
 
     def discard_output(self, *, is_command: bool) -> None:
         """What has not left by now must never leave: it may be a command. Only closing empties every queue."""

@@ -34,15 +34,23 @@ class Link(TurnTaker):
         """When the last reply was taken: the time of any reading made from it."""
         self.response_s = 0.0
         self._fences = fences
+        self._streak = self.peer.backlog.streak
         self._record = FenceRecord(self.peer)
 
     async def exchange(self, request: Request, *, wait_s: float | None = None) -> bytes:
         """Send the request at most once and return the body of its reply. `wait_s` is for a slow one."""
-        takes_turn, in_lane = not self._keeps_turn, False
-        if takes_turn and (self.is_guest or self.peer.failures or not self.bus.turns.take_if_free()):
+        bus, takes_turn, in_lane = self.bus, not self.keeps_turn, False
+        if takes_turn and (self.is_guest or self.peer.failures or not bus.turns.take_if_free()):
             in_lane = await self._wait_for_turn()
         try:
-            done = await self._ask(request, wait_s)
+            is_plain = bus.shortcut.is_open and wait_s is None and self.last_check is None and not bus.taps
+            if is_plain and (done := bus.shortcut.send(self.station, request, self.timeout_s, self._streak)):
+                await done.done
+                bus.finish(done)
+            else:
+                done = await self._ask(request, wait_s)
+                if bus.shortcut.is_open:
+                    self.peer.backlog.begin_streak()
             if done.error is not None:
                 if request not in self._fences:
                     await self._check_refusal(done)

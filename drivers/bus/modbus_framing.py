@@ -14,8 +14,8 @@ from drivers.errors import DriverError
 _LONGEST_RTU = 270
 _ASCII_FRAME = re.compile(rb":((?:[0-9A-Fa-f]{2}){3,255})\r\n")
 _LONGEST_ASCII = 515
-_TCP_HEADER = 7
-_pack_tcp_header = struct.Struct(">HHHB").pack
+TCP_HEADER = 7
+pack_tcp_header = struct.Struct(">HHHB").pack
 """Number, protocol, length and unit. pymodbus takes five times as long over it, in every poll."""
 
 # By function: a frame's length without its counted bytes, and where it has their count (0: it has none).
@@ -118,17 +118,17 @@ class TcpFraming(_ModbusFraming):
 
     def wrap(self, frame: Frame) -> bytes:
         station, body, number = frame
-        return _pack_tcp_header(number, 0, len(body) + 1, station) + body
+        return pack_tcp_header(number, 0, len(body) + 1, station) + body
 
     def take(self, buffer: bytearray, *, requests: bool = False, awaited: bytes = b"") -> Frame | None:
-        while len(buffer) > _TCP_HEADER:
+        while len(buffer) > TCP_HEADER:
             if not buffer.startswith(b"\0\0\0", 2) or not self._is_plausible(buffer, requests=requests):
                 del buffer[0]
                 continue
             end = 6 + buffer[5]
             if end > len(buffer):
                 break
-            frame = Frame(buffer[6], bytes(buffer[_TCP_HEADER:end]), buffer[0] << 8 | buffer[1])
+            frame = Frame(buffer[6], bytes(buffer[TCP_HEADER:end]), buffer[0] << 8 | buffer[1])
             del buffer[:end]
             return frame
         return None
@@ -137,9 +137,9 @@ class TcpFraming(_ModbusFraming):
     def _is_plausible(buffer: bytearray, *, requests: bool) -> bool:
         """There is no checksum, so a header counts only if its length agrees with the function behind it."""
         length = buffer[5]
-        sizes = (_REQUEST_SIZES if requests else _REPLY_SIZES).get(buffer[_TCP_HEADER])
+        sizes = (_REQUEST_SIZES if requests else _REPLY_SIZES).get(buffer[TCP_HEADER])
         if sizes is None:
-            return requests and 2 <= length <= 16 and 0 < buffer[_TCP_HEADER] < 0x80
+            return requests and 2 <= length <= 16 and 0 < buffer[TCP_HEADER] < 0x80
         size_with_crc, count_at = sizes
         size = size_with_crc - 2
         if not count_at:

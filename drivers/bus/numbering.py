@@ -29,6 +29,8 @@ class Numbering:
 
     def __init__(self) -> None:
         self.newest = 0
+        self.replied = -1
+        """The last number that came back in time."""
         self.open: dict[int, OpenRequest] = {}
         """In the order of sending, since the last reply that came in time."""
         self.converter_s = 0.0

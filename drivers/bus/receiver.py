@@ -1,5 +1,6 @@
 """From the bytes that a polling bus hears to the end of its transaction. `backlog` says what may be believed."""
 
+import math
 from collections.abc import Mapping
 
 from drivers.bus.backlog import Belief
@@ -23,13 +24,19 @@ class Receiver:
         """The newest transaction, even if it has ended."""
         self.is_tidy = False
         """The last thing heard was the end of a frame."""
+        self.heard_at = -math.inf
+        """When the bus last got any bytes."""
         self._framing = framing
         self._peers = peers
         self._numbering = numbering
         self._schedule = schedule
         self._buffer = bytearray()
         self._echoes = False
-        self._replied_number = -1
+
+    @property
+    def holds_nothing(self) -> bool:
+        """No bytes wait for the rest of their frame, and no echo has to be looked for."""
+        return not self._buffer and not self._echoes
 
     def begin(self, transaction: Transaction) -> None:
         self._buffer.clear()
@@ -90,7 +97,7 @@ class Receiver:
         if frame.number != numbering.newest or current.timed_out:
             self._note_old_number(frame, size, current, now)
             return
-        self._replied_number = frame.number
+        numbering.replied = frame.number
         if numbering.open:
             numbering.open.clear()
         if not self._framing.relayed:
@@ -104,7 +111,7 @@ class Receiver:
     def _note_old_number(self, frame: Frame, size: int, current: Transaction, now: float) -> None:
         """Its data is never used, and settles nothing: the request stays owed until a fence is answered."""
         numbering = self._numbering
-        is_copy = frame.number == self._replied_number == numbering.newest - 1
+        is_copy = frame.number == numbering.replied == numbering.newest - 1
         current.heard_wrong_number |= frame.number not in numbering.open and not is_copy
         late = numbering.came_late(frame.number, now) if self._framing.relayed else None
         current.overheard(frame, size, explained=True)

@@ -29,17 +29,21 @@ class TurnTaker:
         """A scan's link: it lets the polls go between, and its failures count against nobody."""
         self.timeout_s = bus.wire.timeout_ms / 1000
         self.peer = bus.peers.setdefault(station, Peer(numbered=bus.framing.numbered))
-        self._keeps_turn = False
+        self.keeps_turn = False
+        """It is inside `one_turn`."""
+
+    def has_neighbours(self) -> bool:
+        return len(self.bus.peers) > 1
 
     @asynccontextmanager
     async def one_turn(self) -> AsyncIterator[None]:
         """For requests that belong together: no other device's request comes between them."""
         in_lane = await self._wait_for_turn()
-        self._keeps_turn = True
+        self.keeps_turn = True
         try:
             yield
         finally:
-            self._keeps_turn = False
+            self.keeps_turn = False
             self._end_turn(in_lane)
 
     def back_off_s(self) -> float:

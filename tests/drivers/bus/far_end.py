@@ -74,7 +74,7 @@ class FarEnd:
         self.is_stalled = False
         self.near_end = self._socket = None
         self._to_stop = []
-        self._replies = 0
+        self.replies = 0
 
     async def start(self, part):
         self._to_stop.append(part)
@@ -105,6 +105,7 @@ class FarEnd:
         loop = asyncio.get_running_loop()
         loop.add_reader(self._socket, self._read)
         self.near_end, _ = await loop.create_connection(lambda: protocol, sock=near)
+        self.near_end._extra["serial"] = near
         return self.near_end
 
     def send(self, data):
@@ -162,7 +163,7 @@ class FarEnd:
         self.send(self._framing.wrap(asked._replace(body=step.body or self._answer(asked.body))))
 
     def _answer(self, asked):
-        self._replies += 1
+        self.replies += 1
         request = self._framing.expectation(asked)
         room = request.size - len(request.head)
-        return request.head + (self._replies.to_bytes(room) if room else b"")
+        return request.head + (self.replies.to_bytes(room) if room else b"")
