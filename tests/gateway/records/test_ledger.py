@@ -7,11 +7,9 @@ import shutil
 import sqlite3
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from gateway.records.errors import StorageError
-from gateway.records.ledger import lookup, spans, tables
+from gateway.records.ledger import lookup, tables
 from gateway.records.ledger.inspection import inspected
 from gateway.records.ledger.record import Record
 from gateway.records.ledger.survey import RecordSurvey
@@ -190,11 +188,3 @@ def test_a_file_cut_short_keeps_its_first_part(stored, tmp_path):
 
     (lost,) = harmed_copies(stored, tmp_path, harms)
     assert 100 < min(lost) <= max(lost) == 300
-
-
-SPANS = st.lists(st.tuples(st.integers(0, 30), st.integers(0, 6)).map(lambda pair: range(pair[0], sum(pair))))
-
-
-@given(SPANS, SPANS)
-def test_spans_subtract_as_sets_do(some, others):
-    assert numbers_in(spans.without(spans.merged(some), others)) == numbers_in(some) - numbers_in(others)

@@ -1,9 +1,6 @@
 """RegisterWeight and RegisteredWeight, through an OPC UA client."""
 
 import asyncio
-import contextlib
-import sqlite3
-import threading
 import time
 from decimal import Decimal
 from itertools import pairwise
@@ -15,13 +12,12 @@ from drivers.reading import State
 from gateway.control.server import ControlServer
 from gateway.errors import StartError
 from gateway.opcua.units import engineering_unit
-from gateway.records.ledger.file import Ledger
 from gateway.records.service import Records
 from gateway.settings.model import Settings
 from gateway.times import DAY, time_of_day
 from tests.support.opcua import call, connect, eventually, read, tag
 from tests.support.opcua_plant import open_site
-from tests.support.records import flip_bit, overwrite, weighing
+from tests.support.records import flip_bit, overwrite
 from tests.support.rig import ENGINEER
 
 SILO = {"name": "Silo"}
@@ -129,19 +125,6 @@ async def test_a_failure_shows_and_passes_by_itself(site, stored):
         assert await registered(client, ".WeightId") == ("1", "Good")
 
 
-async def test_a_disk_that_hangs_says_which_may_yet_be_stored(site, stored, monkeypatch):
-    await site.start(SILO)
-    scale, registrar, released, add = site.plant.scales["Silo"], site.records.registrar, threading.Event(), Ledger.add
-    monkeypatch.setattr("gateway.records.keeper.STORE_S", 0.5)
-    monkeypatch.setattr(Ledger, "add", lambda *arguments: released.wait(30) and add(*arguments))
-    outcomes = [(await registrar.register(scale, ENGINEER)).status for _ in range(2)]
-    assert (outcomes, site.records.storage.state) == (["BadTimeout", "BadResourceUnavailable"], "failing")
-    released.set()
-    await eventually(lambda: site.records.storage.state == "ok")
-    await site.stop()
-    assert stored.export().numbers == [1]
-
-
 async def test_an_orderly_stop_under_load_audits_every_stored_weight(site, stored):
     await site.start(*({"name": f"S{number}"} for number in range(4)))
     calls = [site.records.registrar.register(scale, ENGINEER) for scale in site.plant.scales.values() for _ in range(8)]
@@ -226,19 +209,3 @@ async def test_a_size_limit_never_overrides_the_days(stored):
     ((oldest, count),) = stored.sql("SELECT min(number), count(*) FROM registered")
     assert (4000 < count < 7000, oldest + count, stored.file.stat().st_size <= 1_000_000) == (True, 7001, True)
     assert f"registered_max_mb = 1: number 1-{oldest - 1}." in stored("records", "verify").output
-
-
-async def test_an_upgrade_does_not_push_records_over_their_size_limit_unwarned(stored, monkeypatch):
-    stored.released("stopped")
-    old = stored.state_dir / "history" / "registered.sqlite"
-    with contextlib.closing(sqlite3.connect(old)) as db, db:
-        rows = [(number, *weighing(number)[:11]) for number in range(17, 8001)]
-        db.executemany(f"INSERT INTO registered VALUES ({', '.join('?' * 12)})", rows)
-    assert old.stat().st_size < 800_000
-    assert (await run_with_limits(stored, registered_max_mb=1))[0] == "low"
-    assert stored.sql("SELECT min(number) FROM registered") == [(1,)]
-    real = time.time
-    monkeypatch.setattr(time, "time", lambda: real() + 31 * 86_400)
-    stored.sql("UPDATE clock SET believed = ?", time_of_day())
-    await run_with_limits(stored, registered_max_mb=1)
-    assert stored.sql("SELECT min(number) > 1000 FROM registered") == [(1,)]

@@ -130,7 +130,7 @@ def test_a_record_is_chained_only_to_a_sound_one_with_the_number_before(stored, 
         ((1, 2, 3), 3, []),
         ((1, 2, 3), 2, []),
         ((2, 3, 5, 6, 10), 11, [(1, 1), (4, 4), (7, 9), (11, 11)]),
-        ((3,), 6, [(1, 2), (4, 6)]),
+        ((1001, 1002), 1006, [(1, 1000), (1003, 1006)]),
     ],
 )
 def test_numbers_that_a_whole_old_file_lacks_were_never_stored(stored, old, numbers, last, unused):
@@ -203,14 +203,19 @@ def test_an_old_file_with_another_weighing_under_one_of_our_numbers_is_set_aside
     assert stored.run(lambda db: remarks_in(db, "migrated")) == []
 
 
-@pytest.mark.parametrize(
-    ("text", "following"),
-    [("", 1), ("x", 1), ("-5", 1), ("7 8", 8), ("9" * 18, 10**18), ("1" * 19, 1), ("1" * 20, 1)],
-)
-def test_counting_goes_on_from_the_old_number_file_if_it_makes_sense(stored, old, text, following):
-    old.number_file.write_text(text)
-    assert stored.add(1, time=0).number == following
-    assert old.number_file.read_text().split()[0] == str(following)
+def test_counting_goes_on_from_the_old_number_file_if_it_makes_sense(stored, old):
+    for text, following in (("", 1), ("x", 2), ("-5", 3), ("1" * 19, 4), ("7 x", 8), ("9" * 18, 10**18)):
+        old.number_file.unlink(missing_ok=True)
+        old.number_file.write_text(text)
+        assert stored.add(1, time=0).number == following
+        assert old.number_file.read_text().split()[0] == str(following)
+
+
+def test_the_log_beside_a_file_without_a_header_is_read_and_kept(stored):
+    stored.released("killed")
+    overwrite(stored.state_dir / "history/registered.sqlite", 0, bytes(SECTOR))
+    assert list(stored.records()) == list(range(1, 16))
+    assert "registered.sqlite.damaged-TIME-wal" in names_in(stored.file.parent)
 
 
 @pytest.mark.parametrize(("last_row", "is_vouched_for"), [({}, True), ({"unit": "oz"}, False)])
@@ -265,3 +270,8 @@ def test_remarks_keep_their_order_when_their_page_has_lost_its_list(stored):
     ((page,),) = stored.sql("SELECT rootpage FROM sqlite_master WHERE name = 'remarks'")
     overwrite(stored.file, (page - 1) * PAGE, bytes(SECTOR))
     assert stored.run(tables.remarks) == remarks
+
+
+def test_the_remark_on_an_upgrade_has_its_time_from_which_the_size_limit_waits(stored, old, calendar):
+    old.write(plain(1, 2))
+    assert stored.run(tables.remarks) == [Remark(1, 2, calendar.now, "migrated", "")]

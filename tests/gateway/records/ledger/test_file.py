@@ -42,9 +42,9 @@ def test_each_record_of_a_scale_gets_a_time_of_its_own(stored):
 
 def test_a_row_in_the_way_is_stepped_over_and_not_chained_to(stored):
     stored.add(2)
-    stored.sql("INSERT INTO registered (number) VALUES (3), (4), (5), (6)")
+    stored.sql("INSERT INTO registered (number) VALUES (3), (4), (5)")
     record = stored.add(1)
-    assert (record.number, record.previous) == (7, "")
+    assert (record.number, record.previous) == (6, "")
 
 
 def test_a_record_counts_though_its_number_cannot_be_noted(stored, monkeypatch):

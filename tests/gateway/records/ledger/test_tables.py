@@ -2,7 +2,9 @@
 
 import contextlib
 import sqlite3
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -34,8 +36,8 @@ def test_a_connection_makes_no_file_waits_for_others_and_reads_damaged_text(stor
     with pytest.raises(sqlite3.OperationalError):
         tables.connect(stored.settings.with_name("missing"))
     stored.add(1)
-    with contextlib.closing(tables.connect(stored.file)) as db:
-        assert pragmas(db, "busy_timeout") == [4000]
+    with contextlib.closing(tables.connect(stored.file)) as db, ThreadPoolExecutor() as other_thread:
+        assert other_thread.submit(pragmas, db, "busy_timeout").result() == [4000]
         assert db.execute("SELECT CAST(x'41ff' AS TEXT)").fetchall() == [("A\ufffd",)]
 
 
@@ -101,3 +103,10 @@ def test_each_name_of_a_scale_comes_once(db):
         fill(db, [number], scale=scale)
     db.execute("INSERT INTO registered (scale) VALUES (NULL), (x'41'), (CAST(x'41ff' AS TEXT))")
     assert tables.scale_names(db) == ["A", "A\ufffd", "B", "Весы"]
+
+
+@pytest.mark.parametrize("again", ["Bin", "Silo"])
+def test_an_index_that_is_out_of_order_does_not_make_the_search_for_names_endless(again):
+    names = iter(["Bin", "Silo", again])
+    answer = SimpleNamespace(fetchall=lambda: [(next(names).encode(),)])
+    assert tables.scale_names(SimpleNamespace(execute=lambda *_: answer)) == ["Bin", "Silo"]
