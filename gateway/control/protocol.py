@@ -7,6 +7,7 @@ until it ends with `{"result": ...}` or `{"error": "..."}`. The client speaks ag
 import hashlib
 import json
 import os
+import pwd
 import socket
 import struct
 from pathlib import Path
@@ -47,3 +48,10 @@ def address_by_settings(path: Path) -> str:
 def peer_credentials(connection: socket.socket) -> Credentials:
     _, uid, gid = struct.unpack("iII", connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
     return Credentials(uid=uid, gid=gid)
+
+
+def user_name(uid: int) -> str:
+    try:
+        return pwd.getpwuid(uid).pw_name
+    except KeyError:
+        return f"uid {uid}"

@@ -1,10 +1,8 @@
-"""The control socket in state_dir, and the lock that keeps a second daemon out of that folder."""
+"""The control socket in state_dir."""
 
 import asyncio
 import contextlib
-import fcntl
 import os
-import pwd
 import socket
 from collections.abc import Awaitable, Callable
 from functools import partial
@@ -16,6 +14,7 @@ from gateway import __version__, logs
 from gateway.control import operating, verifying
 from gateway.control.calibrating import calibrate
 from gateway.control.conversation import Conversation
+from gateway.control.folder_lock import lock_folder
 from gateway.control.parameters import backup
 from gateway.control.protocol import (
     LONGEST_REQUEST,
@@ -26,13 +25,13 @@ from gateway.control.protocol import (
     address_by_settings,
     peer_credentials,
     socket_address,
+    user_name,
 )
 from gateway.control.requests import is_well_formed
 from gateway.control.restoring import restore
 from gateway.control.scanning import Scans
 from gateway.control.status import status
 from gateway.control.tracing import trace
-from gateway.errors import StartError
 from gateway.plant.plant import Plant
 from gateway.settings.model import Settings
 from gateway.status.board import StatusBoard
@@ -88,7 +87,7 @@ class ControlServer:
             self._by_settings = await asyncio.start_unix_server(self._accept, sock=listener, limit=LONGEST_REQUEST)
 
     async def start(self) -> None:
-        self._folder = self._lock_folder()
+        self._folder = lock_folder(self._state_dir)
         listener = socket.socket(socket.AF_UNIX)
         try:
             self._remove_socket()
@@ -135,35 +134,13 @@ class ControlServer:
             os.close(self._folder)
             self._folder = None
 
-    def _lock_folder(self) -> int:
-        """The kernel drops the lock with the process, so none is left after a crash."""
-        try:
-            self._state_dir.mkdir(mode=0o750, parents=True, exist_ok=True)
-            folder = os.open(self._state_dir, os.O_RDONLY | os.O_DIRECTORY)
-        except OSError as error:
-            raise StartError(
-                f"The state folder {self._state_dir} cannot be used ({error.strerror}): "
-                f"set state_dir to a folder that the user {_user_name(os.geteuid())} may write to."
-            ) from None
-        try:
-            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            os.close(folder)
-            raise StartError(
-                f"Another weighgate is already running with the state folder {self._state_dir}: "
-                "stop it first, or give this one its own state_dir."
-            ) from None
-        except OSError as error:
-            log.warning("state_dir cannot be locked against a second daemon", cause=error.strerror)
-        return folder
-
     def _remove_socket(self) -> None:
         with contextlib.suppress(OSError):
             os.unlink(SOCKET_NAME, dir_fd=self._folder)
 
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         uid = peer_credentials(writer.get_extra_info("socket")).uid
-        conversation = Conversation(reader, writer, _user_name(uid))
+        conversation = Conversation(reader, writer, user_name(uid))
         task = asyncio.create_task(self._serve(conversation, uid), name="control client")
         self._clients[task] = conversation
         task.add_done_callback(self._clients.pop)
@@ -198,10 +175,3 @@ class ControlServer:
 
 async def _recent_log(conversation: Conversation, request: Message) -> list[str]:
     return list(logs.recent_lines)
-
-
-def _user_name(uid: int) -> str:
-    try:
-        return pwd.getpwuid(uid).pw_name
-    except KeyError:
-        return f"uid {uid}"
