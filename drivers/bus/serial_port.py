@@ -9,6 +9,7 @@ import os
 import termios
 import threading
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 import serial
 import serial.rs485
@@ -36,7 +37,7 @@ _STALLED = Cause(
     "Unplug the adapter and plug it in again, and try another USB cable or hub.",
 )
 
-_closing: dict[str, threading.Thread] = {}
+_closing: WeakValueDictionary[str, threading.Thread] = WeakValueDictionary()
 
 
 class _Port(serial.Serial):

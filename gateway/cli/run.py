@@ -55,7 +55,9 @@ def run(
     from gateway import logs
     from gateway.daemon import Daemon
     from gateway.errors import StartError
+    from gateway.heap import use_one_heap
 
+    use_one_heap()
     output = logs.set_up(as_json=log_format is LogFormat.JSON, level=log_level)
     try:
         uvloop.run(Daemon(config, settings).run(warnings))

@@ -29,10 +29,13 @@ MINUTES = float(os.environ.get("SOAK_MINUTES", 30))
 _RESIDENT = "resident kB"
 _JUDGED = (_RESIDENT, "Python's blocks")
 _FLAT = 0.005
+_WARM_UP_ROUNDS = 300
+"""Without pauses. They fill what has a fixed size: recent commands, alarms and log lines, and the caches."""
 
 
-async def visit(daemon, names, chance, outcomes):
+async def visit(daemon, chance, outcomes, stay_s):
     """A client that subscribes, commands and reads history. Every other one vanishes without a goodbye."""
+    names = [scale["name"] for line in daemon.rig.lines for scale in line.scales]
     client = daemon.client()
     await client.connect()
     subscription = await client.create_subscription(50, Changes())
@@ -41,7 +44,7 @@ async def visit(daemon, names, chance, outcomes):
     name = chance.choice(names)
     outcomes[await call(client, f"{name}.Scale", chance.choice(("SetTare", "ClearTare", "RegisterWeight")))] += 1
     await tag(client, f"{name}.Gross").read_raw_history(numvalues=50)
-    await asyncio.sleep(1)
+    await asyncio.sleep(stay_s)
     if chance.random() < 0.5:
         client.disconnect_socket()
     with contextlib.suppress(OSError, ua.UaError):
@@ -68,17 +71,25 @@ async def _add_scale(rig, driver, name):
     line.faults.rates, line.faults.late_s = dict.fromkeys(Fault, 0.002), 0.15
 
 
-async def _change_plant(rig, chance, drivers, number):
-    """One scale and one bus get another setting. The newest scale and its bus give way to ones with new names."""
+async def _round(daemon, chance, outcomes, driver, name, *, stay_s):
+    """A client while a port is unplugged, a reload, and another client."""
+    rig = daemon.rig
+    for line in rig.lines:
+        line.devices[0].platforms[1].load = Decimal(chance.randrange(1000))
+    line = chance.choice(rig.lines)
+    await line.port.unplug()
+    await visit(daemon, chance, outcomes, stay_s)
+    await line.port.plug()
+
+    # One scale and one bus get another setting. The newest scale and its bus give way to ones with new names.
     removed = rig.lines.pop()
     chance.choice(rig.lines).scales[0]["poll_ms"] = chance.randrange(80, 120)
     chance.choice(rig.lines).keys["timeout_ms"] = chance.randrange(100, 120)
-    await _add_scale(rig, next(drivers), f"Guest {number}")
-    return removed
-
-
-def _names(rig):
-    return [scale["name"] for line in rig.lines for scale in line.scales]
+    await _add_scale(rig, driver, name)
+    await daemon.reload()
+    await removed.port.unplug()
+    removed.close()
+    await visit(daemon, chance, outcomes, stay_s)
 
 
 async def soak(rig):
@@ -90,19 +101,12 @@ async def soak(rig):
     tables = f'{OPEN}\nmax_sessions = 10\n[web]\nlisten = "{listen}"'
     command = (sys.executable, str(PEERS / "counted_gateway.py"))
     async with Daemon(rig, tables, command=command) as daemon, ClientSession(f"http://{listen}") as web:
+        for number in range(_WARM_UP_ROUNDS):
+            await _round(daemon, chance, outcomes, next(drivers), f"Guest {number}", stay_s=0)
+            await _sample(daemon, web)
         began = time.monotonic()
         while time.monotonic() - began < 60 * MINUTES:
-            for line in rig.lines:
-                line.devices[0].platforms[1].load = Decimal(chance.randrange(1000))
-            line = chance.choice(rig.lines)
-            await line.port.unplug()
-            await visit(daemon, _names(rig), chance, outcomes)
-            await line.port.plug()
-            removed = await _change_plant(rig, chance, drivers, len(samples))
-            await daemon.reload()
-            await removed.port.unplug()
-            removed.close()
-            await visit(daemon, _names(rig), chance, outcomes)
+            await _round(daemon, chance, outcomes, next(drivers), f"Guest {_WARM_UP_ROUNDS + len(samples)}", stay_s=1)
             samples.append(await _sample(daemon, web))
     sixth = len(samples) // 6
     for what in samples[0]:
@@ -112,4 +116,5 @@ async def soak(rig):
             growth = max(medians[3:]) / max(medians[:3]) - 1
             yield f"  {'flat' if growth < _FLAT else 'NOT FLAT'}: the second half is {growth:+.2%} against the first"
     errors = [event["event"] for event in daemon.events() if event["level"] == "error"]
-    yield f"{len(samples)} reloads, {outcomes.total()} clients, outcomes {dict(outcomes)}, errors logged: {errors}"
+    reloads = len(daemon.events("reloaded"))
+    yield f"{reloads} reloads, {outcomes.total()} clients, outcomes {dict(outcomes)}, errors logged: {errors}"
