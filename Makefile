@@ -18,7 +18,7 @@ test:
 	@$(MAKE) --no-print-directory --jobs 2 lint bytecode
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)
 
-# Compiled once here, and not by each worker and each process that a test starts.
+# Compiled once here, and not by each worker and each process that a test starts. Collecting does the libraries.
 bytecode: .venv/.installed-dev
 	$(BIN)/python -m compileall -q drivers gateway
 	@$(BIN)/pytest --collect-only --quiet --quiet >/dev/null || true
@@ -71,7 +71,7 @@ $(BIN)/python:
 	@touch $@
 
 .venv/.installed-dev: pyproject.toml requirements.lock | $(BIN)/python
-	$(PIP) --editable '.[dev]'
+	$(PIP) --no-compile --editable '.[dev]'
 	@touch $@ .venv/.installed
 
 .venv/.installed-proof: .venv/.installed-dev

@@ -7,24 +7,28 @@ import pytest
 
 from tests.support.causes import bypasses, declared_causes, product_bypasses
 
-CAUSES = declared_causes()
 PREFIXES = {"alfa2710": "2710-", "alfa3100": "3100-", "mod2222": "mod2222-", "tv011": "tv011-", "ti510": "ti510-"}
 
 
-def test_codes_are_unique():
-    counts = Counter(each.cause.code for each in CAUSES)
-    assert [f"{each.path}:{each.line}: {each.cause.code}" for each in CAUSES if counts[each.cause.code] > 1] == []
+@pytest.fixture(scope="module")
+def causes():
+    return declared_causes()
+
+
+def test_codes_are_unique(causes):
+    counts = Counter(each.cause.code for each in causes)
+    assert [f"{each.path}:{each.line}: {each.cause.code}" for each in causes if counts[each.cause.code] > 1] == []
     assert {"ok", "stale", "never-stable"} <= counts.keys()
 
 
-def test_codes_are_plain_and_a_drivers_own_carry_its_name():
-    for each in CAUSES:
+def test_codes_are_plain_and_a_drivers_own_carry_its_name(causes):
+    for each in causes:
         prefix = PREFIXES.get(each.path.split("/")[1], "")
         assert re.fullmatch(rf"{prefix}[a-z0-9]+(-[a-z0-9]+)*", each.cause.code), each
 
 
-def test_blanks_have_names():
-    for each in CAUSES:
+def test_blanks_have_names(causes):
+    for each in causes:
         blanks = [name for _, name, _, _ in Formatter().parse(each.cause.sentence + each.cause.fix) if name is not None]
         assert all(name.isidentifier() for name in blanks), each
 

@@ -1,5 +1,6 @@
 """`weighgate run`."""
 
+import gc
 import os
 import signal
 import sys
@@ -43,6 +44,7 @@ def run(
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP})
     sys.excepthook = lambda *crash: print_problem("".join(traceback.format_exception(*crash)).rstrip())
 
+    gc.disable()  # Importing makes no garbage. The daemon switches it on again once it has started.
     from gateway.settings.load import SettingsError, load
 
     try:

@@ -10,6 +10,7 @@ from pathlib import Path
 from string import Template
 
 from tests.support.daemon import ROOT, WEIGHGATE, run_command
+from tests.support.forked_cli import run_weighgate
 
 PIPE = asyncio.subprocess.PIPE
 
@@ -38,11 +39,13 @@ async def terminal_with(command, **streams):
 async def wait_for_states(file, expected):
     deadline = time.monotonic() + 40
     while True:
-        status = json.loads((await run_command(*WEIGHGATE, "status", "--json", "-c", file))[1])
+        _, output, _ = await run_weighgate("status", "--json", "-c", file)
+        status = json.loads(output)
         states = {scale["name"]: scale["state"] for scale in status["scales"]}
         if states == expected:
             return status
         assert time.monotonic() < deadline, states
+        await asyncio.sleep(0.3)
 
 
 async def test_from_no_scales_to_a_found_fault_without_an_editor():

@@ -8,11 +8,11 @@ from asyncua.server.standard_address_space.standard_address_space_services impor
 )
 
 from drivers.items import Role
-from gateway.opcua.stack.space.ids import Ids
-from gateway.opcua.stack.space.nodes import Method, Node, Space, Variable
+from gateway.opcua.stack.space.ids import Ids, as_node_id
+from gateway.opcua.stack.space.nodes import Method, Node, Reference, Space, Variable
 from gateway.opcua.stack.values import GOOD, Attribute
 
-_TRUE = ua.Variant(True)
+_TRUE, _NO_VALUE = ua.Variant(True), ua.Variant()
 
 
 def load_standard_nodes(space: Space) -> None:
@@ -53,7 +53,8 @@ class _Loader:
             if reference == Ids.HasTypeDefinition:
                 nodes[source].type_id = nodes[target].id
             else:
-                nodes[source].refer(reference, nodes[target])
+                nodes[source].links.append(Reference(nodes[reference], True, nodes[target]))
+                nodes[target].links.append(Reference(nodes[reference], False, nodes[source]))
                 if reference == Ids.HasSubtype:
                     nodes[target].parent = nodes[source]
 
@@ -61,7 +62,7 @@ class _Loader:
         given, node_class = item.NodeAttributes, item.NodeClass
         common = (
             self._space,
-            ua.NodeId(item.RequestedNewNodeId.Identifier),
+            as_node_id(item.RequestedNewNodeId.Identifier),
             item.BrowseName,
             node_class,
             given.Description.Text or "",
@@ -70,7 +71,7 @@ class _Loader:
         node: Node
         if node_class in (ua.NodeClass.Variable, ua.NodeClass.VariableType):
             node = Variable(*common)
-            value = ua.Variant(given.Value)
+            value = _NO_VALUE if given.Value is None else ua.Variant(given.Value)
             node.declare(value.VariantType, given.DataType.Identifier or Ids.BaseDataType, given.ValueRank)
             node.sample = node.sample.changed_to(value.Value, GOOD)
         elif node_class == ua.NodeClass.Method:
