@@ -100,6 +100,11 @@ class Bus:
         await self.connection.stop()
         self._timer.close()
 
+    def discard(self) -> None:
+        """After `stop`, when it is never started again. Cut what refers back to it, so that it is freed at once."""
+        self.connection.discard()
+        self._intake.discard()
+
     @property
     def trouble(self) -> str:
         """What is wrong that only the bus can know, or nothing."""

@@ -114,6 +114,12 @@ class Connection:
         self.problem = self.problem or self.why_lost
         self.tried.set()
 
+    def discard(self) -> None:
+        """After `stop`: let go of its owner, and of the cancelled task, whose frames refer back to it."""
+        self._on_data = lambda data: None
+        self._on_lost = self._on_opened = lambda: None
+        self._task = None
+
     async def get_ready(self) -> None:
         """Wait for a close that is due, and for the opening under way. Raises `LinkDown`."""
         if self._transport is not None:

@@ -28,6 +28,10 @@ class Intake:
         if not self._is_scheduled:
             self._pass_on()
 
+    def discard(self) -> None:
+        """Let go of its owner."""
+        self._on_slice = lambda data: None
+
     def _pass_on(self) -> None:
         data = bytes(self.waiting[:SLICE])
         del self.waiting[:SLICE]

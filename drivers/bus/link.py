@@ -177,7 +177,7 @@ class Link(TurnTaker):
         if isinstance(done.error, _NO_ANSWER):
             self._record.ignored += 1
             if is_first:
-                raise done.error  # Who asks whether a device is there must learn that it was asked.
+                raise done.take_error()  # Who asks whether a device is there must learn that it was asked.
             raise NotSent(str(self._explained(done.error))) from done.error
         self._record.heard.add(fence)
         if done.error is None:
@@ -201,7 +201,7 @@ class Link(TurnTaker):
         if done.error is not None:
             if isinstance(done.error, Refused):
                 done.error.is_reply = True
-            raise self._explained(done.error)
+            raise self._explained(done.take_error())
         if self.peer.backlog.talkers.is_disputed:
             raise BadReply(str(second_talker(self.station)))
         return done.reply

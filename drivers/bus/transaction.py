@@ -84,6 +84,12 @@ class Transaction:
         self.response_s = clock.now() - self.sent_at
         self.done.set_result(None)
 
+    def take_error(self) -> DriverError:
+        """To raise it. Its traceback will hold this transaction, which therefore lets go of it."""
+        error, self.error = self.error, None
+        assert error is not None
+        return error
+
     def overheard(self, frame: Frame, size: int, *, explained: bool) -> None:
         if explained:
             self.unexplained -= size

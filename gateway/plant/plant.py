@@ -130,6 +130,7 @@ class Plant:
         del self._budgets[name]
         bus = self.buses.pop(name)
         await bus.stop()
+        bus.discard()
 
     def _remove_scale(self, name: str) -> None:
         scale = self.scales.pop(name)
