@@ -120,13 +120,13 @@ def decode_weight(data: bytes, at: Stamp, *, gross_has_tare: bool = True) -> Rea
     has_tare = len(data) >= _BLOCK.size
     first, second, counts, tare_counts = _BLOCK.unpack_from(data if has_tare else data[:8] + bytes(4))
     if not first & second & _MARK:
-        return Reading(State.DEVICE_FAULT, at, _NOT_A_WEIGHT_BLOCK())
+        return Reading(state=State.DEVICE_FAULT, at=at, detail=_NOT_A_WEIGHT_BLOCK())
     if first >> 8:
-        return Reading(State.DEVICE_FAULT, at, _ERROR_CODE(code=first >> 8))
+        return Reading(state=State.DEVICE_FAULT, at=at, detail=_ERROR_CODE(code=first >> 8))
     if counts >> 31 and first & _NEGATIVE:
         counts = (1 << 32) - counts  # No magnitude is so large: this model sends the two's complement.
     if (counts > _MOST_COUNTS or tare_counts > _MOST_COUNTS) and not first & _SATURATED:
-        return Reading(State.DEVICE_FAULT, at, _IMPOSSIBLE())
+        return Reading(state=State.DEVICE_FAULT, at=at, detail=_IMPOSSIBLE())
     if second & _GROSS and not gross_has_tare:
         return weigh(first, counts, 0, at, net_mode=False)
     return weigh(first, counts, tare_counts if has_tare else None, at, net_mode=not second & _GROSS)
@@ -136,7 +136,7 @@ def weigh(status: int, counts: int, tare_counts: int | None, at: Stamp, *, net_m
     """`status` has the overload, saturation, motion and sign bits and the decimals. `counts` is the display's."""
     decimals = status & _DECIMALS
     if status & _SATURATED:
-        return Reading(State.SENSOR_FAULT, at, _CELL_SATURATED(), decimals=decimals)
+        return Reading(state=State.SENSOR_FAULT, at=at, detail=_CELL_SATURATED(), decimals=decimals)
     shown = from_counts(-counts if status & _NEGATIVE else counts, decimals)
     tare: Decimal | None = None
     gross, net = (None, shown) if net_mode else (shown, None)
@@ -159,7 +159,7 @@ def weigh(status: int, counts: int, tare_counts: int | None, at: Stamp, *, net_m
 
 def not_weighing(code: int, at: Stamp) -> Reading:
     menu = _MENUS.get(STATE_NAMES.get(code, ""))
-    return Reading(State.OUT_OF_SERVICE, at, menu() if menu else _OTHER_MENU(code=code))
+    return Reading(state=State.OUT_OF_SERVICE, at=at, detail=menu() if menu else _OTHER_MENU(code=code))
 
 
 def check_calibration(result: int) -> bool:

@@ -8,10 +8,11 @@ import structlog
 from drivers.items import Alarm
 from drivers.reading import Reading, State
 from gateway.history.alarms.condition import AlarmCondition, at_rest
-from gateway.history.alarms.transition import GATEWAY, Transition
+from gateway.history.alarms.transition import Transition
 from gateway.plant.observer import Observer
 from gateway.plant.scale import Scale
 from gateway.records.storage import Storage, StorageState
+from gateway.settings.scale import GATEWAY
 from gateway.times import SECOND, time_of_day
 
 STATE_ALARMS = {

@@ -4,9 +4,6 @@ from typing import NamedTuple
 
 from drivers.causes import Cause
 
-GATEWAY = "_Gateway"
-"""The source of alarms that belong to no scale."""
-
 _OVER = Cause("alarm-over", "{alarm} is over.")
 
 
@@ -16,7 +13,7 @@ class Transition(NamedTuple):
     time: int
     event_id: bytes
     source: str
-    """A scale's name, or `GATEWAY`."""
+    """A scale's name, or `gateway.settings.scale.GATEWAY`."""
     name: str
     severity: int
     reason: str

@@ -13,7 +13,7 @@ from drivers.items import Alarm, Field, Role
 from drivers.items import Kind as FieldKind
 from gateway.history.alarms.board import STORAGE_ALARM, alarms_of
 from gateway.history.alarms.condition import AlarmCondition
-from gateway.history.alarms.transition import GATEWAY, Transition
+from gateway.history.alarms.transition import Transition
 from gateway.history.service import History
 from gateway.opcua.alarms.fields import OPTIONAL_FIELDS, event_of
 from gateway.opcua.orders import unfit_arguments, who
@@ -37,6 +37,7 @@ from gateway.plant.plant import Plant
 from gateway.plant.scale import Scale
 from gateway.records.audit.lines import shortened
 from gateway.records.audit.trail import LONGEST_VALUE
+from gateway.settings.scale import GATEWAY
 
 _ARGUMENTS = (Argument("EventId", Kind.ByteString), Argument("Comment", Kind.LocalizedText))
 _COMMENT = Field("Comment", FieldKind.TEXT, "What the operator has to say about the alarm.")

@@ -9,9 +9,7 @@ from drivers.items import WEIGHT, Action, Field, Item, Role
 from gateway.opcua.stack.space import tag_id
 from gateway.opcua.stack.values import INTEGER_RANGES, Kind
 from gateway.settings.devices import DevicePlan
-from gateway.settings.scale import ScaleSettings
-
-GATEWAY = "_Gateway"
+from gateway.settings.scale import GATEWAY, ScaleSettings
 
 
 class Tag(NamedTuple):

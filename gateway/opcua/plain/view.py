@@ -7,11 +7,12 @@ from drivers.reading import Reading
 from gateway import __version__
 from gateway.opcua.plain.building import add_tag
 from gateway.opcua.plain.scale import ScaleNodes
-from gateway.opcua.plain.tags import GATEWAY, GATEWAY_TAGS
+from gateway.opcua.plain.tags import GATEWAY_TAGS
 from gateway.opcua.stack.space import Ids, Space, tag_id
 from gateway.plant.observer import Observer
 from gateway.plant.scale import Scale
 from gateway.records.storage import Storage
+from gateway.settings.scale import GATEWAY
 
 
 class PlainView(Observer):

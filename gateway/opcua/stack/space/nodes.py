@@ -60,7 +60,7 @@ class Reference(NamedTuple):
     target: Node
 
 
-N = TypeVar("N", bound="Node")
+NodeT = TypeVar("NodeT", bound="Node")
 
 
 class Node:
@@ -127,7 +127,7 @@ class Node:
         self.links.append(Reference(kind, True, target))
         target.links.append(Reference(kind, False, self))
 
-    def adopt(self, child: N, reference: Id) -> N:
+    def adopt(self, child: NodeT, reference: Id) -> NodeT:
         child.parent = self
         self.refer(reference, child)
         return child
