@@ -8,6 +8,7 @@ from weakref import WeakValueDictionary
 
 from drivers import clock
 from drivers.bus import diagnosis
+from drivers.bus.bursts import HELD_UP_S, wait_for_room
 from drivers.bus.connection import Connection
 from drivers.bus.frames import Frame, Request, Station
 from drivers.bus.intake import Intake
@@ -173,6 +174,8 @@ class Bus:
                 self.connection.discard_output(is_command=True)
             raise
         self.finish(current, is_command=last_check is not None)
+        if current.response_s > HELD_UP_S and last_check is None:
+            await wait_for_room()
         return current
 
     def finish(self, current: Transaction, *, is_command: bool = False) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from drivers import clock
 from drivers.bus import diagnosis
+from drivers.bus.bursts import HELD_UP_S, wait_for_room
 from drivers.bus.bus import Bus
 from drivers.bus.diagnosis import address_of, second_talker
 from drivers.bus.fences import FenceRecord
@@ -47,6 +48,8 @@ class Link(TurnTaker):
             if is_plain and (done := bus.shortcut.send(self.station, request, self.timeout_s, self._streak)):
                 await done.done
                 bus.finish(done)
+                if done.response_s > HELD_UP_S:
+                    await wait_for_room()
             else:
                 done = await self._ask(request, wait_s)
                 if bus.shortcut.is_open:

@@ -8,14 +8,13 @@ import os
 import socket
 import struct
 import termios
-from weakref import WeakKeyDictionary
 
+from drivers.bus.bursts import wait_for_room
 from drivers.bus.threads import in_own_thread
 from drivers.bus.wire import Wire, split_host_port
 from drivers.causes import Cause
 from drivers.errors import LinkDown
 
-_CONNECTS_PER_TURN = 25
 _CONNECT_S = 3.0
 
 _UNKNOWN_HOST = Cause(
@@ -31,13 +30,11 @@ _REFUSED = Cause(
 )
 _UNREACHABLE = Cause("host-unreachable", "{place} cannot be reached ({error}).", "Check the network.")
 
-_room_to_connect: WeakKeyDictionary[asyncio.AbstractEventLoop, asyncio.Semaphore] = WeakKeyDictionary()
-
 
 async def open_tcp(wire: Wire, protocol: asyncio.Protocol) -> asyncio.Transport:
     host, port = split_host_port(wire.place)
     problem = ""
-    await _wait_for_room()
+    await wait_for_room()
     for address in await _addresses_of(host, port):
         try:
             async with asyncio.timeout(_CONNECT_S):
@@ -65,14 +62,6 @@ def has_undelivered(transport: asyncio.Transport) -> bool:
     except OSError:
         return False
     return any(queued)
-
-
-async def _wait_for_room() -> None:
-    """When a switch restarts, all buses connect in the same instant. Only a few begin in each turn of the loop."""
-    loop = asyncio.get_running_loop()
-    room = _room_to_connect.setdefault(loop, asyncio.Semaphore(_CONNECTS_PER_TURN))
-    await room.acquire()
-    loop.call_soon(room.release)
 
 
 async def _addresses_of(host: str, port: int) -> list[str]:

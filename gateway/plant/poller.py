@@ -10,6 +10,7 @@ import structlog
 
 from drivers import clock
 from drivers.bus.batched_timers import shared_timers
+from drivers.bus.bursts import HELD_UP_S, wait_for_room
 from drivers.bus.diagnosis import second_talker
 from drivers.causes import Cause
 from drivers.driver import Driver
@@ -198,6 +199,8 @@ class Poller:
         while not self._is_stopping:
             now = clock.now()
             if now >= self.due - _EARLY_S:
+                if self.failures or now > self.due + HELD_UP_S:
+                    await wait_for_room()
                 self.late_polls += 0 < self._period_s < now - self.due
                 self.due = max(next_due(self.due, self._period_s, self._phase_s), now)
             elif now < (due := self._due_for_waiters() if access.awaiting_poll else self.due) - _EARLY_S:
@@ -231,6 +234,7 @@ class Poller:
             if self._talkers.is_disputed:  # It showed after the weight, in a request whose failure the driver forgives.
                 raise second_talker(self.driver.link.station)
         except DriverError as error:
+            await wait_for_room()
             self._failed(error)
         else:
             self.failures, self.problem = 0, ""

@@ -1,0 +1,22 @@
+"""Spreads a burst over several turns of the event loop.
+
+When a switch restarts, all polls fail in the same instant. Then all buses connect, and all devices answer, in another.
+"""
+
+import asyncio
+from weakref import WeakKeyDictionary
+
+HELD_UP_S = 0.05
+"""A reply or a poll that is later than this may be one of many that were held up together."""
+_MOST_PER_TURN = 25
+
+_room: WeakKeyDictionary[asyncio.AbstractEventLoop, asyncio.Semaphore] = WeakKeyDictionary()
+
+
+async def wait_for_room() -> None:
+    """Returns at once, unless many have passed in this turn of the loop."""
+    loop = asyncio.get_running_loop()
+    if (room := _room.get(loop)) is None:
+        room = _room[loop] = asyncio.Semaphore(_MOST_PER_TURN)
+    await room.acquire()
+    loop.call_soon(room.release)
