@@ -75,6 +75,7 @@ def test_a_line_shows_whether_it_was_changed_or_only_cut_short():
     data, checksum = lines.encode(lines.mark("Tare", "João\u2028"), "")
     assert (lines.checksum_in(data), lines.decode(data)["detail"]) == (checksum, "João\u2028")
     assert "João\\u2028".encode() in data
+    assert data.startswith(b'{"format": 1, "time": "')
     for text, is_changed in (
         (data, False),
         (data.replace(b"Tare", b"Zero"), True),

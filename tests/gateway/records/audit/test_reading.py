@@ -24,6 +24,8 @@ def test_only_requests_of_the_last_run_without_any_ending_are_open(folder):
     for name, ended in {"commands": "mm-2", "registrations.1": "mm-3", "denied.2": "mm-4", "denied.3": "mm-5"}.items():
         write_lines(folder / f"{name}.jsonl", *with_ids(ended, "aa-6"), line())
     assert open_ids(folder) == ["mm-1", "mm-5", "mm-6"]
+    write_lines(folder / "commands.1.jsonl", *with_ids("mm-1", "mm-5", "mm-6", "mm-3", "mm-4"))
+    assert open_ids(folder) == []
 
 
 def test_about_2000_requests_are_looked_at(folder):
@@ -56,9 +58,9 @@ def test_endings_come_by_time_from_all_files(folder):
 
 def test_a_changed_or_unreadable_line_is_marked_and_half_a_line_is_not(folder):
     sound, changed = chained("Tare", "Zero")
-    (folder / "commands.jsonl").write_bytes(sound + changed.replace(b"Zero", b"Lock") + b"\0\n" + sound[:50])
+    (folder / "commands.jsonl").write_bytes(sound + changed.replace(b"Zero", b"Lock") + b"\0\n\0\n" + sound[:50])
     found = [(each.get("command"), each.get("changed")) for each in all_lines(folder)]
-    assert found == [("Tare", None), ("Lock", True), (None, None)]
+    assert found == [("Tare", None), ("Lock", True), (None, None), (None, None)]
 
 
 def test_only_files_of_lines_are_opened(folder):
