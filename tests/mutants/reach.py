@@ -50,8 +50,11 @@ class Reach:
     def covering_tests(self, baseline):
         """The quickest first, but those go ahead that were written for this file, or take its function's rare paths."""
         names = [name for name, ran in baseline.items() if not self._deciding or self._deciding & ran.statements]
-        runs = Counter(line for name in names for line in self._nearby & baseline[name].statements)
         folder, stem = f"tests/{Path(self._path).parent}", Path(self._path).stem.removesuffix("s")
+        if self.way is Way.IMPORT:  # A test of a table or a default may run no statement of the file.
+            own = (name for name in baseline if name.startswith(f"{folder}/test_{stem}"))
+            names = list(dict.fromkeys((*names, *own)))
+        runs = Counter(line for name in names for line in self._nearby & baseline[name].statements)
         siblings, costs = Counter(), {}
         for name in names:
             ran, function = baseline[name], name.partition("[")[0]
