@@ -7,7 +7,7 @@ A request's way, from the top:
     turn_taker      queueing for the bus
     schedule        who goes next, and how long the failing are waited for; with priority_lock
     bus             the silent gap, the one write and the time-out; with transaction, timing and reply_timer
-    shortcut        a cheaper way out and back for a poll on Modbus TCP, while nothing is in doubt
+    shortcut        a cheaper way out and back for a poll on Modbus TCP, while nothing is in doubt; with outbox
     connection      keeps serial_port or tcp_socket open; with adapters (which USB adapter is ours) and threads
 
 A reply's way, from the bottom:

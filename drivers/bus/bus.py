@@ -91,7 +91,8 @@ class Bus:
         """A command got no reply, and nothing else has had one since."""
 
     def start(self) -> None:
-        self._loop = self.shortcut.loop = asyncio.get_running_loop()
+        self._loop = asyncio.get_running_loop()
+        self.shortcut.start()
         self.connection.start()
         if self.wire.listen_only:
             self._wiretap.start()

@@ -90,10 +90,13 @@ class Connection:
     @property
     def is_ready(self) -> bool:
         """Whether it can be written to at this instant."""
+        return self.ready_transport() is not None and not self._only_listens
+
+    def ready_transport(self) -> asyncio.Transport | None:
         transport = self._transport
-        if transport is None or self._replies >= self._most_replies:
-            return False
-        return not transport.is_closing() and not self._only_listens
+        if transport is None or self._replies >= self._most_replies or transport.is_closing():
+            return None
+        return transport
 
     @property
     def is_rationed(self) -> bool:
@@ -142,14 +145,6 @@ class Connection:
         except LinkDown as error:
             self.drop(str(error))
             raise
-
-    def write_if_ready(self, data: bytes) -> bool:
-        """`is_ready` and `write` in one, for a socket."""
-        transport = self._transport
-        if transport is None or self._replies >= self._most_replies or transport.is_closing():
-            return False
-        transport.write(data)
-        return True
 
     def count_reply(self, now: float) -> None:
         self._replies += 1

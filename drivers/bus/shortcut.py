@@ -10,6 +10,7 @@ from drivers.bus.connection import Connection
 from drivers.bus.frames import Request, Station
 from drivers.bus.modbus_framing import TCP_HEADER, pack_tcp_header
 from drivers.bus.numbering import Numbering
+from drivers.bus.outbox import shared_outbox
 from drivers.bus.receiver import Receiver
 from drivers.bus.reply_timer import ReplyTimer
 from drivers.bus.streak import Streak
@@ -19,8 +20,6 @@ from drivers.bus.wire import Wire
 
 class Shortcut:
     """Sends a request that continues its station's streak, and recognises the reply by its first bytes and length."""
-
-    loop: asyncio.AbstractEventLoop
 
     def __init__(
         self, wire: Wire, connection: Connection, numbering: Numbering, receiver: Receiver, timer: ReplyTimer
@@ -37,16 +36,21 @@ class Shortcut:
         self._reply_start = b""
         self._reply_length = 0
 
+    def start(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._outbox = shared_outbox()
+
     def send(self, station: Station, request: Request, wait_s: float, streak: Streak) -> Transaction | None:
         """None if nothing was sent, and the request has to go the long way."""
         last, size = streak.last, request.size
         if size is None or last is None or (request is not last and size == last.size):
             return None
+        if (transport := self._connection.ready_transport()) is None:
+            return None
         number, receiver = self._numbering.next(), self._receiver
         data = pack_tcp_header(number, 0, len(request.body) + 1, station) + request.body
-        current = Transaction(self._wire, station, request, data, b"", self.loop)
-        if not self._connection.write_if_ready(data):
-            return None
+        current = Transaction(self._wire, station, request, data, b"", self._loop)
+        self._outbox.post(current, transport)
         sent_at = current.sent_at
         current.wait_s = wait_s
         current.quiet_s = sent_at - receiver.heard_at

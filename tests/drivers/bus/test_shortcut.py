@@ -187,6 +187,14 @@ async def test_the_reply_to_an_abandoned_poll_is_not_given_to_another_unit(far):
     far.was_asked(STATE, WEIGHT)
 
 
+async def test_a_poll_that_is_abandoned_before_it_has_left_never_leaves(far):
+    [link] = await polled(far)
+    abandoned = asyncio.create_task(link.exchange(WEIGHT))
+    asyncio.get_running_loop().call_soon(abandoned.cancel)
+    await asyncio.sleep(0.1)
+    far.was_asked()
+
+
 async def test_a_poll_waits_for_a_connection_that_is_being_renewed(far):
     [link] = await polled(far)
     link.bus.connection.renew()

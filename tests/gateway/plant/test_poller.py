@@ -261,10 +261,10 @@ async def test_a_driver_that_will_not_be_cancelled_holds_up_the_stop_for_a_secon
     assert scripted.device.elapsed_s == about(1.1)
 
 
-def test_devices_are_polled_in_groups_of_a_hundred_that_are_50_ms_apart():
-    phases = [next_phase_s() for _ in range(300)]
-    assert phases.count(phases[150]) == 100
-    assert phases[250] - phases[150] == pytest.approx(0.05)
+def test_devices_are_polled_in_groups_of_250_that_are_50_ms_apart():
+    phases = [next_phase_s() for _ in range(600)]
+    assert phases.count(phases[300]) == 250
+    assert phases[550] - phases[300] == pytest.approx(0.05)
 
 
 @pytest.mark.parametrize(

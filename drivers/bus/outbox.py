@@ -1,0 +1,31 @@
+"""Writing the polls of many sockets in one go. A system call between every two polls makes each a tenth dearer."""
+
+import asyncio
+from weakref import WeakKeyDictionary
+
+from drivers.bus.transaction import Transaction
+
+
+class Outbox:
+    """Holds requests until the event loop's next turn. Never for a command, whose last check must be the last."""
+
+    def __init__(self) -> None:
+        self._waiting: dict[Transaction, asyncio.Transport] = {}
+
+    def post(self, transaction: Transaction, transport: asyncio.Transport) -> None:
+        if not self._waiting:
+            transaction.done.get_loop().call_soon(self._write_all)
+        self._waiting[transaction] = transport
+
+    def _write_all(self) -> None:
+        waiting, self._waiting = self._waiting, {}
+        for transaction, transport in waiting.items():
+            if not transaction.done.done() and not transport.is_closing():
+                transport.write(transaction.data)
+
+
+_shared: WeakKeyDictionary[asyncio.AbstractEventLoop, Outbox] = WeakKeyDictionary()
+
+
+def shared_outbox() -> Outbox:
+    return _shared.setdefault(asyncio.get_running_loop(), Outbox())
