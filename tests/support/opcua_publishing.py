@@ -79,6 +79,10 @@ class PublishRequest:
         return [change.Value.Value.Value for change in self.changes]
 
     @property
+    def values_with_status(self):
+        return [(change.Value.Value.Value, change.Value.StatusCode.value) for change in self.changes]
+
+    @property
     def messages(self):
         """Of its events."""
         return [event.EventFields[0].Value.Text for each in self.notifications for event in getattr(each, "Events", ())]
@@ -108,6 +112,10 @@ class Publishing:
     def variable(self, name, value):
         kind, is_array = ua.Variant(value).VariantType, isinstance(value, list)
         return self.space.objects.add_variable(name, kind, value=value, array=is_array, node_id=tag_id(name))
+
+    def weigh(self, *values):
+        for value in values:
+            self.weight.set(float(value))
 
     def subscribe(self, **wanted):
         """The items that follow go to it."""

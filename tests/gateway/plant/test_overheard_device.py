@@ -1,13 +1,16 @@
 """A device whose readings come from another master's polls."""
 
 import asyncio
+import math
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
 from drivers.bus.frames import Frame
 from drivers.errors import BadReply
 from drivers.reading import State
+from gateway.plant.device import Device
 from gateway.plant.item_values import Quality
 from tests.support.scripted_driver import LIMITS
 from tests.support.virtual_time import about
@@ -111,3 +114,13 @@ async def test_a_stopped_device_hears_nothing(scripted, line):
     scripted.device.weigh(gross=99)
     line.exchange()
     assert scripted.scale.reading.gross == 25
+
+
+def test_a_kind_of_device_needs_only_its_five_abstract_parts():
+    parts = dict.fromkeys(("polls", "start", "stop", "supervise", "next_look"), mock.Mock())
+    assert type("Complete", (Device,), parts)(None, None, None, []).check_age(0) == math.inf
+    for lacking in parts:
+        with pytest.raises(TypeError, match=lacking):
+            type("Incomplete", (Device,), {name: parts[name] for name in parts.keys() - {lacking}})(
+                None, None, None, []
+            )

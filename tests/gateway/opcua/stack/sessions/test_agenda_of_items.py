@@ -93,8 +93,9 @@ async def test_a_closed_item_gives_its_links_back(publishing):
     assert (publishing.quotas.filter_parts.used, made.links, made.mode) == (3, None, Mode.Disabled)
 
 
-@pytest.mark.parametrize("lacking", ["has_queued", "configure", "set_mode", "report"])
-def test_a_kind_of_item_that_lacks_a_part_cannot_be_made(lacking):
-    parts = {name: mock.Mock() for name in ("has_queued", "configure", "set_mode", "report") if name != lacking}
-    with pytest.raises(TypeError, match=lacking):
-        type("Incomplete", (MonitoredItem,), parts)(None)
+def test_a_kind_of_item_can_be_made_only_with_all_its_parts():
+    parts = dict.fromkeys(("has_queued", "configure", "set_mode", "report"), mock.Mock())
+    assert type("Complete", (MonitoredItem,), parts)(None).mode is Mode.Disabled
+    for lacking in parts:
+        with pytest.raises(TypeError, match=lacking):
+            type("Incomplete", (MonitoredItem,), {name: parts[name] for name in parts.keys() - {lacking}})(None)

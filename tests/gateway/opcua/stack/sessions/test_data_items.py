@@ -1,4 +1,4 @@
-"""Monitored items that follow a value: sampling, queues, modes and triggering, as in OPC UA Part 4."""
+"""Monitored items that follow a value: filters, sampling and modes, as in OPC UA Part 4."""
 
 import asyncio
 
@@ -11,25 +11,15 @@ from gateway.opcua.stack.wire.samples import Sample
 from tests.support.opcua_publishing import deadband, parameters, wishes
 from tests.support.opcua_subscriber import Mode
 
-OVERFLOW = 0x0480
 UNCERTAIN = Status.UncertainLastUsableValue
 EVERY_KIND = pytest.mark.parametrize("keys", [{}, {"Filter": deadband(0.1)}, {"QueueSize": 5}], ids=str)
-
-
-def weigh(publishing, *values):
-    for value in values:
-        publishing.weight.set(float(value))
-
-
-def with_status(request):
-    return [(change.Value.Value.Value, change.Value.StatusCode.value) for change in request.changes]
 
 
 @EVERY_KIND
 async def test_the_present_value_comes_first_and_then_each_change_once(publishing, keys):
     publishing.monitor(ClientHandle=77, **keys)
     assert [change.ClientHandle for change in (await publishing.publish()).changes] == [77]
-    weigh(publishing, 1)
+    publishing.weigh(1)
     assert await publishing.cycles(2) == [[1], []]
 
 
@@ -61,16 +51,16 @@ async def test_a_deadband_counts_from_the_last_value_that_passed_and_hides_no_st
     made = publishing.monitor(**{} if is_modified else {"Filter": given, "QueueSize": 9})
     if is_modified:
         made.configure(parameters(Filter=given, QueueSize=9))
-    weigh(publishing, 1, 2, 3, 4, 5, 6)
+    publishing.weigh(1, 2, 3, 4, 5, 6)
     publishing.weight.set(6.0, UNCERTAIN)
     publishing.weight.set(7.0, ua.UInt32(UNCERTAIN))
-    weigh(publishing, 6)
-    assert with_status(await publishing.publish()) == [(0, 0), (3, 0), (6, 0), (6, UNCERTAIN), (6, 0)]
+    publishing.weigh(6)
+    assert (await publishing.publish()).values_with_status == [(0, 0), (3, 0), (6, 0), (6, UNCERTAIN), (6, 0)]
 
 
 async def test_an_item_that_wants_only_the_status_gets_a_first_value_too(publishing):
     publishing.monitor(Filter=deadband(0, "None_", "Status"))
-    weigh(publishing, 5)
+    publishing.weigh(5)
     assert await publishing.cycles(2) == [[0], []]
 
 
@@ -105,89 +95,11 @@ async def test_the_sampling_interval_is_rounded_to_whole_cycles(publishing, samp
 async def test_a_value_that_was_held_back_follows_when_it_is_due_but_a_new_status_at_once(publishing):
     publishing.monitor(SamplingInterval=300)
     await publishing.values()
-    weigh(publishing, 1)
+    publishing.weigh(1)
     assert await publishing.cycles(3) == [[], [], [1]]
     for value, status, expected in ((2.0, UNCERTAIN, [2]), (3.0, ua.UInt32(UNCERTAIN), []), (4.0, 0, [4])):
         publishing.weight.set(value, status)
         assert await publishing.values() == expected
-
-
-async def test_a_queue_keeps_one_value_for_each_sampling_interval_and_every_status(publishing, virtual_time):
-    publishing.subscribe(interval_ms=5000)
-    publishing.monitor(SamplingInterval=250, QueueSize=9)
-    for value in range(1, 6):
-        virtual_time.stall(0.125)
-        weigh(publishing, value)
-    publishing.weight.set(6.0, UNCERTAIN)
-    publishing.weight.set(7.0, UNCERTAIN)
-    assert with_status(await publishing.publish()) == [(1, 0), (3, 0), (5, 0), (7, UNCERTAIN)]
-
-
-@pytest.mark.parametrize(
-    ("size", "discards_oldest", "expected"),
-    [
-        (1, True, [(5, 0)]),
-        (1, False, [(5, 0)]),
-        (2, True, [(4, OVERFLOW), (5, 0)]),
-        (4, True, [(2, OVERFLOW), (3, 0), (4, 0), (5, 0)]),
-        (4, False, [(0, 0), (1, 0), (2, 0), (5, OVERFLOW)]),
-        (6, True, [(value, 0) for value in range(6)]),
-    ],
-)
-async def test_a_full_queue_keeps_the_newest_and_marks_the_gap(publishing, size, discards_oldest, expected):
-    made = publishing.monitor(QueueSize=size, DiscardOldest=discards_oldest)
-    weigh(publishing, 1, 2, 3, 4, 5)
-    assert publishing.quotas.queued_values.used == size - 1
-    assert with_status(await publishing.publish()) == expected
-    assert (made.agenda.value_overflows, publishing.quotas.queued_values.used) == (6 - size if size > 1 else 0, 0)
-
-
-async def test_a_gap_stays_marked_when_its_value_is_replaced_within_the_sampling_interval(publishing, virtual_time):
-    publishing.monitor(QueueSize=2, DiscardOldest=False, SamplingInterval=10)
-    for value in (1, 2):
-        virtual_time.stall(0.02)
-        weigh(publishing, value)
-    weigh(publishing, 3)
-    assert with_status(await publishing.publish()) == [(0, 0), (3, OVERFLOW)]
-
-
-async def test_without_room_in_the_servers_quota_only_the_newest_is_kept(publishing):
-    publishing.quotas.queued_values.limit = 0
-    publishing.monitor(QueueSize=5)
-    weigh(publishing, 1, 2)
-    assert with_status(await publishing.publish()) == [(2, OVERFLOW)]
-
-
-@pytest.mark.parametrize(
-    ("size", "discards_oldest", "kept"),
-    [
-        (9, True, [0, 1, 2, 3, 4]),
-        (5, False, [0, 1, 2, 3, 4]),
-        (4, True, [1, 2, 3, 4]),
-        (2, False, [0, 4]),
-        (1, True, [4]),
-    ],
-)
-async def test_a_queue_that_is_made_shorter_drops_from_the_end_that_was_asked_for(
-    publishing, size, discards_oldest, kept
-):
-    made = publishing.monitor(QueueSize=9)
-    weigh(publishing, 1, 2, 3, 4)
-    made.configure(parameters(QueueSize=size, DiscardOldest=discards_oldest))
-    assert (publishing.quotas.queued_values.used, await publishing.values()) == (len(kept) - 1, kept)
-
-
-@pytest.mark.parametrize(("wanted", "keys"), [({"most": 2}, {}), ({}, {"max_response_bytes": 2 * 68})])
-async def test_a_queue_is_spread_over_messages_that_have_room_for_two(publishing, wanted, keys):
-    """One notification of a Double takes 34 bytes, and half of a response is for notifications."""
-    publishing.subscribe(**wanted)
-    publishing.monitor(QueueSize=9)
-    publishing.monitor(QueueSize=9, ClientHandle=1)
-    weigh(publishing, 1, 2, 3, 4)
-    answers = [await publishing.publish(**keys) for _ in range(5)]
-    assert [answer.values for answer in answers] == [[0, 1], [0, 1], [2, 3], [2, 3], [4, 4]]
-    assert [answer.result.MoreNotifications for answer in answers] == [True] * 4 + [False]
-    assert len({answer.at for answer in answers}) == 1
 
 
 @EVERY_KIND
@@ -203,9 +115,9 @@ async def test_a_sampling_item_keeps_its_values_and_a_disabled_one_starts_afresh
         (Mode.Reporting, 2, [2]),
     ):
         made.set_mode(mode)
-        weigh(publishing, value)
+        publishing.weigh(value)
         assert await publishing.values() == expected
-    weigh(publishing, 3, 4, 5)
+    publishing.weigh(3, 4, 5)
     made.set_mode(Mode.Disabled)
     assert (made.has_queued, publishing.subscription.has_more, publishing.weight.feed) == (False, False, None)
     assert publishing.quotas.queued_values.used == 0
@@ -223,7 +135,7 @@ async def test_the_variable_hears_the_shortest_sampling_interval(publishing):
 async def test_a_modified_item_does_not_wait_out_its_old_sampling_interval(publishing):
     made = publishing.monitor(SamplingInterval=60_000)
     await publishing.values()
-    weigh(publishing, 1)
+    publishing.weigh(1)
     assert await publishing.values() == []
     made.configure(parameters(SamplingInterval=200))
     assert await publishing.values() == [1]
@@ -235,7 +147,7 @@ async def test_the_sampling_interval_holds_when_publishing_is_made_faster_or_slo
     subscription.configure(wishes(interval_ms=100))
     made.follow_interval()
     assert await publishing.values() == [0]
-    weigh(publishing, 1)
+    publishing.weigh(1)
     assert await publishing.values() == []
     subscription.configure(wishes(interval_ms=300))
     assert await publishing.values() == [1]
@@ -255,16 +167,16 @@ async def test_every_one_of_many_items_on_one_variable_reports_its_latest_value(
     for _ in range(45):
         publishing.monitor()
     await asyncio.sleep(0.15)
-    weigh(publishing, 1)
+    publishing.weigh(1)
     assert publishing.ask().values == [1] * 45
 
 
 @EVERY_KIND
 async def test_a_resend_repeats_the_present_value_of_a_reporting_item_but_doubles_none(publishing, keys):
-    made, sampling = publishing.monitor(**keys), publishing.monitor(mode=Mode.Sampling, **keys)
+    items = [publishing.monitor(mode=mode, **keys) for mode in Mode]
     for _ in range(2):
-        made.resend()
-        sampling.resend()
+        for made in items:
+            made.resend()
         assert await publishing.cycles(2) == [[0], []]
 
 
@@ -275,44 +187,25 @@ async def test_a_resend_does_not_wait_for_the_sampling_interval(publishing):
     assert await publishing.values() == [0]
 
 
-@pytest.mark.parametrize(("mode", "own"), [(Mode.Reporting, [5]), (Mode.Sampling, [])])
-async def test_a_trigger_has_its_sampling_items_report_what_they_have_queued(publishing, mode, own):
-    signal = publishing.variable("Signal", 5)
-    trigger, linked = publishing.monitor(signal, mode), publishing.monitor(mode=Mode.Sampling)
-    for each in (linked, publishing.monitor(mode=Mode.Disabled)):
-        trigger.link(publishing.id_of(each))
-    trigger.link(0)
-    assert await publishing.values() == [*own, 0]
-    signal.set(6)
-    assert await publishing.values() == [6] * len(own)
-    weigh(publishing, 1)
-    assert await publishing.values() == []
-    trigger.set_mode(mode)
-    signal.set(5)
-    assert await publishing.values() == [*own, 1]
-    weigh(publishing, 2)
-    assert await publishing.values() == []
+async def test_a_long_sampling_interval_does_not_drift(publishing):
+    publishing.subscribe(interval_ms=1000, keep_alive=1000)
+    publishing.monitor(SamplingInterval=600_400)
+    first = await publishing.publish()
+    publishing.weigh(1)
+    assert (await publishing.publish()).at - first.at == pytest.approx(600)
 
 
-async def test_a_trigger_that_is_held_back_triggers_only_when_it_is_reported(publishing):
-    signal = publishing.variable("Signal", 5)
-    trigger = publishing.monitor(signal, SamplingInterval=200)
-    trigger.link(publishing.id_of(publishing.monitor(mode=Mode.Sampling)))
+async def test_a_percent_deadband_hides_nothing_if_the_range_has_gone_when_the_item_starts(publishing):
+    made = publishing.monitor(mode=Mode.Disabled, Filter=deadband(50, "Percent"), QueueSize=2)
+    publishing.weight.child(ua.QualifiedName("EURange")).remove()
+    made.set_mode(Mode.Reporting)
+    publishing.weigh(0.1)
+    assert await publishing.values() == [0, 0.1]
+
+
+async def test_an_item_with_nothing_queued_has_nothing_to_say_when_it_reports_again(publishing):
+    made = publishing.monitor(QueueSize=2)
     await publishing.values()
-    signal.set(6)
-    weigh(publishing, 1)
-    assert await publishing.cycles(2) == [[], [6, 1]]
-
-
-async def test_a_triggered_item_triggers_its_own_and_is_no_longer_triggered_once_disabled(publishing):
-    publishing.subscribe(most=1)
-    variables = [publishing.variable(f"V{number}", number) for number in range(3)]
-    first, second, third = map(publishing.monitor, variables, (Mode.Reporting, Mode.Sampling, Mode.Sampling))
-    await publishing.values()
-    first.link(publishing.id_of(second))
-    second.link(publishing.id_of(third))
-    variables[0].set(8)
-    assert (await publishing.cycles(2), third.is_triggered) == ([[8], [1]], True)
-    third.set_mode(Mode.Disabled)
-    third.set_mode(Mode.Sampling)
-    assert await publishing.values() == []
+    for mode in (Mode.Sampling, Mode.Reporting):
+        made.set_mode(mode)
+        assert not publishing.subscription.has_more

@@ -1,5 +1,7 @@
 """Monitored items that receive events."""
 
+import asyncio
+
 import pytest
 from asyncua import ua
 
@@ -104,3 +106,12 @@ async def test_a_filter_counts_for_its_parts_but_for_25_at_least_until_the_item_
     for _ in range(2):
         made.close()
     assert (quota.used, made.mode, other.mode) == (25, Mode.Disabled, Mode.Reporting)
+
+
+async def test_an_item_without_new_events_does_not_make_its_subscription_late(publishing):
+    subscription = publishing.subscribe(keep_alive=9)
+    publishing.listen()
+    publishing.emit("first")
+    await publishing.publish()
+    await asyncio.sleep(0.5)
+    assert (subscription.has_more, subscription.counts["LatePublishRequestCount"]) == (False, 0)

@@ -155,3 +155,14 @@ async def test_answers_that_do_not_fit_the_slice_follow_one_in_each_round(publis
         publishing.work_s = 0
         await asyncio.sleep(0.01)
         publishing.publisher.delete_all()
+
+
+async def test_an_answer_that_was_put_off_is_not_sent_to_a_connection_that_has_broken_since(publishing):
+    for _ in range(2):
+        publishing.subscribe()
+    await asyncio.sleep(0.15)
+    publishing.work_s = 0.003
+    first, second = publishing.ask(), publishing.ask()
+    second.can_be_answered = False
+    await asyncio.sleep(0.01)
+    assert statuses([first, second]) == ["Good", None]

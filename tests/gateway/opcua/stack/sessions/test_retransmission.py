@@ -79,12 +79,14 @@ async def test_wishes_that_come_during_a_pass_share_the_next(publishing, sent_on
     monkeypatch.setattr("gateway.opcua.stack.sessions.data_items.DataItem.resend", lambda item: resent.append(item))
     await asyncio.sleep(0.001)
     publishing.work_s = 0.003
-    for wishes, count in (
-        ([resender.resend_all] * 4 + [resender.resend_unacknowledged], 3 + 3),
-        ([resender.resend_unacknowledged] * 4, 2 + 2),
+    items = list(sent_one_by_one.items.values())
+    for wishes, expected in (
+        ([resender.resend_all, resender.resend_all, resender.resend_unacknowledged], items[:3] * 2),
+        ([resender.resend_unacknowledged] * 2, items[1:3] * 2),
     ):
         resent.clear()
         for wish in wishes:
             wish()
+            await asyncio.sleep(0)
         await asyncio.sleep(0.001)
-        assert len(resent) == count
+        assert resent == expected

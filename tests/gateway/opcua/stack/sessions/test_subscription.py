@@ -187,3 +187,30 @@ async def test_a_cycle_that_finds_the_slice_spent_runs_in_a_later_one_unless_it_
             publishing.publisher.delete(subscription)
         await asyncio.sleep(0.001)
         assert subscription.starved_cycles == after
+
+
+@pytest.mark.parametrize("sign_of_life", ["a Publish", "another service"])
+async def test_its_lifetime_counts_from_the_last_sign_of_life(publishing, sign_of_life):
+    subscription = publishing.subscribe(lifetime=3)
+    await asyncio.sleep(0.25)
+    if sign_of_life == "a Publish":
+        publishing.ask()
+    else:
+        publishing.publisher.find(subscription.id)
+    for waited_s, has_ended in ((0.2, False), (0.1, True)):
+        await asyncio.sleep(waited_s)
+        assert publishing.publisher.has_untold_loss is has_ended
+
+
+async def test_a_cycle_that_is_due_again_while_it_waits_for_its_slice_runs_once(publishing, virtual_time):
+    subscription = publishing.subscribe(keep_alive=9)
+    publishing.work_s = 0.003
+    for _ in range(9):
+        slices.current().later(lambda: None)
+    for _ in range(2):
+        subscription.configure(wishes(keep_alive=9))
+        virtual_time.stall(0.101)
+        await asyncio.sleep(0)
+        await asyncio.sleep(0)
+    await asyncio.sleep(0.001)
+    assert subscription.starved_cycles == 1
