@@ -169,6 +169,8 @@ class Database:
             db.execute("PRAGMA auto_vacuum = INCREMENTAL")
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA journal_size_limit = 4194304")
+        # The system caches the file anyway. SQLite's own 2 MB would fill for hours, and look like a leak.
+        db.execute("PRAGMA cache_size = -256")
         db.execute(f"PRAGMA synchronous = {self.synchronous}")
         if is_new:
             clock_table = _CLOCK.format(now=time_of_day())
