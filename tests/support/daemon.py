@@ -57,6 +57,7 @@ class Daemon:
         self.url = None
         self._env = {**os.environ, **(env or {})}
         self._command = command
+        self._parsed, self._entries = b"", []
 
     def write_settings(self):
         self.path.write_text(self.rig.toml(f'[opcua]\nendpoint = "opc.tcp://127.0.0.1:0"\n{self.opcua}\n'))
@@ -88,9 +89,13 @@ class Daemon:
         await until(lambda: len(self.events("reloaded")) > done)
 
     def events(self, name=None):
-        lines = self.log_path.read_text().split("\n")[:-1]
-        entries = [json.loads(line) for line in lines if line.startswith("{")]
-        return [entry for entry in entries if name in (None, entry["event"])]
+        whole_lines, _, _ = self.log_path.read_bytes().rpartition(b"\n")
+        if not whole_lines.startswith(self._parsed):  # A new start.
+            self._parsed, self._entries = b"", []
+        new_lines = whole_lines[len(self._parsed) :].split(b"\n")
+        self._entries += [json.loads(line) for line in new_lines if line.startswith(b"{")]
+        self._parsed = whole_lines
+        return [entry for entry in self._entries if name in (None, entry["event"])]
 
     def client(self):
         return Client(self.url, timeout=60, watchdog_intervall=30)
