@@ -29,11 +29,9 @@ MINUTES = float(os.environ.get("SOAK_MINUTES", 30))
 _RESIDENT = "resident kB"
 _JUDGED = (_RESIDENT, "Python's blocks")
 _FLAT = 0.005
-_WARM_UP_ROUNDS = 300
-"""Without pauses. They fill what has a fixed size: recent commands, alarms and log lines, and the caches."""
 
 
-async def visit(daemon, chance, outcomes, stay_s):
+async def visit(daemon, chance, outcomes):
     """A client that subscribes, commands and reads history. Every other one vanishes without a goodbye."""
     names = [scale["name"] for line in daemon.rig.lines for scale in line.scales]
     client = daemon.client()
@@ -44,7 +42,7 @@ async def visit(daemon, chance, outcomes, stay_s):
     name = chance.choice(names)
     outcomes[await call(client, f"{name}.Scale", chance.choice(("SetTare", "ClearTare", "RegisterWeight")))] += 1
     await tag(client, f"{name}.Gross").read_raw_history(numvalues=50)
-    await asyncio.sleep(stay_s)
+    await asyncio.sleep(1)
     if chance.random() < 0.5:
         client.disconnect_socket()
     with contextlib.suppress(OSError, ua.UaError):
@@ -71,14 +69,14 @@ async def _add_scale(rig, driver, name):
     line.faults.rates, line.faults.late_s = dict.fromkeys(Fault, 0.002), 0.15
 
 
-async def _round(daemon, chance, outcomes, driver, name, *, stay_s):
+async def _round(daemon, chance, outcomes, driver, name):
     """A client while a port is unplugged, a reload, and another client."""
     rig = daemon.rig
     for line in rig.lines:
         line.devices[0].platforms[1].load = Decimal(chance.randrange(1000))
     line = chance.choice(rig.lines)
     await line.port.unplug()
-    await visit(daemon, chance, outcomes, stay_s)
+    await visit(daemon, chance, outcomes)
     await line.port.plug()
 
     # One scale and one bus get another setting. The newest scale and its bus give way to ones with new names.
@@ -89,7 +87,7 @@ async def _round(daemon, chance, outcomes, driver, name, *, stay_s):
     await daemon.reload()
     await removed.port.unplug()
     removed.close()
-    await visit(daemon, chance, outcomes, stay_s)
+    await visit(daemon, chance, outcomes)
 
 
 async def soak(rig):
@@ -101,12 +99,9 @@ async def soak(rig):
     tables = f'{OPEN}\nmax_sessions = 10\n[web]\nlisten = "{listen}"'
     command = (sys.executable, str(PEERS / "counted_gateway.py"))
     async with Daemon(rig, tables, command=command) as daemon, ClientSession(f"http://{listen}") as web:
-        for number in range(_WARM_UP_ROUNDS):
-            await _round(daemon, chance, outcomes, next(drivers), f"Guest {number}", stay_s=0)
-            await _sample(daemon, web)
         began = time.monotonic()
         while time.monotonic() - began < 60 * MINUTES:
-            await _round(daemon, chance, outcomes, next(drivers), f"Guest {_WARM_UP_ROUNDS + len(samples)}", stay_s=1)
+            await _round(daemon, chance, outcomes, next(drivers), f"Guest {len(samples)}")
             samples.append(await _sample(daemon, web))
     sixth = len(samples) // 6
     for what in samples[0]:
