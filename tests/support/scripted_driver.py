@@ -119,6 +119,7 @@ class ScriptedOptions(Options):
     per_scale = frozenset({"channel"})
     channel: int = 1
     variant: int = 0
+    averaging: int = 0
 
     @property
     def channel_number(self):

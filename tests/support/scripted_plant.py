@@ -142,6 +142,7 @@ class ScriptedPlant:
         return taken
 
 
-def _scale(name, channel=1, variant=0, **keys):
+def _scale(name, **keys):
+    options = {key: keys.pop(key) for key in ScriptedOptions.model_fields if key in keys}
     usual = {"driver": "scripted", "bus": "line", "address": 1, "device_items": False}
-    return ScaleSettings(name=name, options=ScriptedOptions(channel=channel, variant=variant), **usual | keys)
+    return ScaleSettings(name=name, options=ScriptedOptions(**options), **usual | keys)

@@ -14,6 +14,12 @@ from tests.support.virtual_time import about
 GOOD = ("Good", "")
 
 
+def in_reply(refusal):
+    """To the question, and so not to the order."""
+    refusal.is_reply = True
+    return refusal
+
+
 def waited_s(device):
     """From the end of the sending to the verdict."""
     return device.times("release")[-1] - device.times("send")[-1] - 0.01
@@ -84,6 +90,7 @@ async def test_a_confirmed_command_waits_for_one_more_weight_and_the_device_is_n
         (OutOfRange("No."), ("BadOutOfRange", "other")),
         (OutcomeUnknown("No."), ("BadTimeout", "other")),
         (uncertain(Refused("No.")), GOOD),
+        (in_reply(Refused("No.")), GOOD),
         (Busy("No."), GOOD),
         (NoReply("No."), GOOD),
     ],

@@ -127,8 +127,9 @@ async def test_a_refresh_reads_only_what_is_too_old_and_those_who_ask_together_s
     assert scripted.device.story == []
     await asyncio.gather(scale.refresh(LIMITS, 1), scale.refresh(TOTALS), scale.refresh(LIMITS))
     await scale.refresh(TOTALS)
-    assert scripted.device.story == ["read Limits", "read Totals", "read Totals"]
-    assert scripted.device.elapsed_s == about(0.03)
+    await scale.device.refresh(scale, TOTALS)
+    assert scripted.device.story == ["read Limits", *["read Totals"] * 3]
+    assert scripted.device.elapsed_s == about(0.04)
 
 
 async def test_a_refresh_waits_for_the_order_that_has_the_mailbox(scripted):
@@ -283,3 +284,12 @@ async def test_all_is_read_again_when_someone_may_have_been_in_the_devices_menus
     device.once("poll", partial(device.weigh, **change), partial(device.weigh, state=State.OK))
     await asyncio.sleep(0.8)
     assert sorted(device.story) == sorted(EVERY_BLOCK)
+
+
+async def test_a_weight_among_the_items_waits_for_the_scales_decimals(scripted):
+    scripted.device.weigh(decimals=None)
+    scale = await scripted.start_with_items()
+    assert scale.item("Total").quality is Quality.WAITING
+    scripted.device.weigh(decimals=0)
+    await asyncio.sleep(0.5)
+    assert scale.item("Total").value == 9

@@ -36,8 +36,10 @@ async def test_a_devices_identity_is_spelled_as_in_the_files_that_exist(scripted
         == '["scripted", "127.0.0.1:1", {"protocol": "modbus-tcp"}, 1, {}]'
     )
     scripted.driver.station = classmethod(lambda cls, setup: b"\1\xab")
-    assert identity_of(plan_of(scripted, {"protocol": "s7", "rack": 1, "slot": 3, "pause_ms": 1}, variant=2)) == (
-        '["scripted", "127.0.0.1:1", {"protocol": "s7", "rack": 1, "slot": 3}, "01ab", {"variant": 2}]'
+    assert identity_of(
+        plan_of(scripted, {"protocol": "s7", "rack": 1, "slot": 3, "pause_ms": 1}, variant=2, averaging=4)
+    ) == (
+        '["scripted", "127.0.0.1:1", {"protocol": "s7", "rack": 1, "slot": 3}, "01ab", {"averaging": 4, "variant": 2}]'
     )
 
 

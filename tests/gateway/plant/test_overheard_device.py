@@ -124,3 +124,13 @@ def test_a_kind_of_device_needs_only_its_five_abstract_parts():
             type("Incomplete", (Device,), {name: parts[name] for name in parts.keys() - {lacking}})(
                 None, None, None, []
             )
+
+
+async def test_a_reason_that_the_device_gives_for_being_offline_stays_while_it_is_heard(scripted, line):
+    scripted.device.weigh(state=State.OFFLINE, detail="Its indicator is missing.")
+    await asyncio.sleep(0.1)
+    line.exchange()
+    await asyncio.sleep(0.85)
+    assert scripted.scale.detail == "Its indicator is missing."
+    await asyncio.sleep(0.6)
+    assert scripted.scale.cause == "line-silent"

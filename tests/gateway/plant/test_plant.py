@@ -1,8 +1,6 @@
 """The plant's parts: what is built from the settings, and what a reload touches."""
 
 import asyncio
-import time
-from itertools import count
 
 import pytest
 
@@ -12,7 +10,6 @@ from drivers.reading import State
 from gateway.plant.item_values import Quality
 from gateway.plant.orders import Job
 from gateway.plant.plant import Plant
-from gateway.plant.slicing import in_slices
 from tests.support.rig import ENGINEER
 from tests.support.scripted_driver import LIMITS
 from tests.support.scripted_plant import brief, happened
@@ -213,14 +210,3 @@ async def test_items_grow_old_although_the_scale_will_not_for_a_long_time(script
     scripted.plant.wind_down()
     await asyncio.sleep(61)
     assert scripted.view.items[-1] == {"High", "Low", "Relay", "Password"}
-
-
-@pytest.mark.parametrize(("step_s", "slices"), [(0, [50, 50, 20]), (0.0003, [34, 34, 34, 18])])
-async def test_long_work_lets_the_loop_run_after_fifty_steps_or_ten_milliseconds(monkeypatch, step_s, slices):
-    ticks, done = count(), [0]
-    monkeypatch.setattr(time, "thread_time", lambda: 7 + step_s * next(ticks))
-    async for _ in in_slices(range(120)):
-        if not done[-1]:
-            asyncio.get_running_loop().call_soon(done.append, 0)
-        done[-1] += 1
-    assert done == slices

@@ -8,7 +8,6 @@ import pytest
 from drivers.commands import Command
 from drivers.errors import BadReply, Busy, LinkDown, NoReply, Refused
 from drivers.reading import State
-from gateway.plant.beat import next_due, next_phase_s
 from tests.support.scripted_driver import LIMITS
 from tests.support.scripted_plant import happened
 from tests.support.virtual_time import about
@@ -18,9 +17,10 @@ SILENCE = NoReply("Silence.")
 
 async def test_a_device_is_polled_in_the_shortest_period_of_its_scales(scripted):
     scripted.scales["Hopper"] = {"channel": 2, "poll_ms": 5000}
-    scale = await scripted.start(0.9, poll_ms=250)
-    assert scripted.device.times("poll") == about([0, 0.25, 0.5, 0.75], 0.003)
-    assert (scale.stats, scale.device.late_polls) == ((4, 0, 0, 10.0), 0)
+    scripted.device.takes_s["poll"] = 0.01234
+    scale = await scripted.start(13, poll_ms=4000)
+    assert scripted.device.times("poll") == about([0, 4, 8, 12], 0.003)
+    assert (scale.stats, scale.device.late_polls) == ((4, 0, 0, 12.3), 0)
     assert not any(step.urgent for step in scripted.device.steps)
 
 
@@ -233,10 +233,11 @@ async def test_a_plant_that_winds_down_polls_just_often_enough_to_stay_online(sc
 
 @pytest.mark.parametrize(
     ("keys", "poll_s", "stop_s", "polls"),
-    [({"gently": True}, 0.5, 0.5, 2), ({"gently": True}, 9, 1.3, 1), ({}, 0.5, 0, 1)],
+    [({"gently": True}, 0.5, 0.5, 2), ({"gently": True}, 99, 9, 1), ({}, 0.5, 0, 1)],
 )
 async def test_only_a_gentle_stop_lets_the_poll_under_way_end(scripted, keys, poll_s, stop_s, polls):
     device = scripted.device
+    scripted.buses["line"]["timeout_ms"] = 8000
     scale = await scripted.start()
     device.takes_s["poll"] = poll_s
     await happened(lambda: len(device.steps) == 2)
@@ -261,15 +262,26 @@ async def test_a_driver_that_will_not_be_cancelled_holds_up_the_stop_for_a_secon
     assert scripted.device.elapsed_s == about(1.1)
 
 
-def test_devices_are_polled_in_groups_of_250_that_are_50_ms_apart():
-    phases = [next_phase_s() for _ in range(600)]
-    assert phases.count(phases[300]) == 250
-    assert phases[550] - phases[300] == pytest.approx(0.05)
+@pytest.mark.parametrize(("trouble", "most"), [("none", 30), ("a short stall", 30), ("a stall", 25), ("failures", 25)])
+async def test_polls_that_were_held_up_together_begin_25_in_each_turn_of_the_loop(
+    scripted, virtual_time, trouble, most
+):
+    scripted.scales |= {f"Other{address}": {"address": address, "bus": str(address)} for address in range(2, 31)}
+    await scripted.start()
+    drivers, begun = [device.driver for device in scripted.plant.devices.values()], [0]
+    if trouble == "failures":
+        for device in scripted.devices.values():
+            device.once("poll", SILENCE)
+        await asyncio.sleep(0.1)
 
+    def count_poll():
+        if not begun[-1]:
+            virtual_time.call_soon(begun.append, 0)
+        begun[-1] += 1
+        return asyncio.sleep(1, {})
 
-@pytest.mark.parametrize(
-    ("due", "period_s", "expected"),
-    [(10.05, 2, 12.05), (10.05 - 1e-7, 2, 12.05), (10.15, 2, 12.05), (11, 2, 12.8), (12, 2, 13.8), (7, 0, 7)],
-)
-def test_a_poll_moves_towards_its_beat_by_a_tenth_of_its_period_at_most(due, period_s, expected):
-    assert next_due(due, period_s, 0.05) == about(expected, 1e-9)
+    for driver in drivers:
+        driver.poll = count_poll
+    virtual_time.stall({"a short stall": 0.09, "a stall": 0.11}.get(trouble, 0))
+    await asyncio.sleep(0.1)
+    assert (max(begun), sum(begun)) == (most, 30)

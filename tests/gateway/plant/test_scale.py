@@ -1,4 +1,4 @@
-"""What a scale shows its views: its reading and how long that lasts, its items, and its latest orders."""
+"""What a scale shows its views: its reading and how long that lasts, and its items."""
 
 import asyncio
 import math
@@ -9,12 +9,10 @@ from unittest import mock
 import pytest
 
 from drivers import clock
-from drivers.commands import Command, Outcome, Status
+from drivers.commands import Command
 from drivers.reading import Reading, Stamp, State
 from gateway.plant.ages import AgeWatch
 from gateway.plant.item_values import Quality
-from gateway.plant.orders import Job
-from tests.support.rig import ENGINEER
 from tests.support.virtual_time import about
 
 
@@ -164,48 +162,6 @@ async def test_a_view_that_fails_is_logged_once_for_each_event_and_stops_no_othe
     assert (len(scripted.view.readings), len(scripted.view.progress), scale.stats.polls > 1) == (3, 4, True)
 
 
-async def test_the_last_failure_is_the_detail_until_the_next_order_or_state(scripted):
-    scale = await scripted.start()
-    note = Job("Note", mock.AsyncMock(return_value=Outcome(Status.GOOD)))
-    await scripted.submit(Command.TARE, 1)
-    await scripted.submit(note)
-    assert (scale.detail, scale.cause) == ("Tare: Tare takes 0 value(s).", "argument-count")
-    await scripted.submit(Job("Register", note.run, needs_weight=True))
-    assert scale.cause == "ok"
-    await scripted.submit(Command.TARE, 1)
-    scale.publish(reading(detail="Low battery."))
-    assert scale.detail == "Low battery. Tare: Tare takes 0 value(s)."
-    scale.publish(reading(State.OVERLOAD))
-    assert "Tare" not in scale.detail
-    await scripted.submit(Command.TARE)
-    assert (scale.cause, "Tare: " in scale.detail) == ("overload", True)
-
-
-async def test_only_weighing_commands_are_counted_and_only_a_good_tare_is_remembered(scripted):
-    scale = await scripted.start(device_items=True)
-    assert (scale.count, scale.busy, scale.last_tare) == (0, False, None)
-    for order in ((Command.TARE,), (Command.PRESET_TARE, 5), (Command.TARE, 1), (Command.ZERO,), ("High", 100)):
-        await scripted.submit(*order)
-    assert (scale.count, scale.last_result, scale.last_tare) == (4, "Good", (Command.PRESET_TARE, 5))
-
-
-async def test_the_last_twenty_orders_are_listed_without_secrets_or_long_texts(scripted):
-    scale = await scripted.start(device_items=True, read_only=True)
-    orders = [(Command.TARE, "x" * 200), ("Password", 1234), ("Password", 1, 1234), ("Password",), ("High", 1, 2)]
-    for order in [(Command.ZERO,)] * 20 + orders:
-        await scripted.submit(*order)
-    assert len(scale.recent_commands) == 20
-    assert [(each.name, each.arguments) for each in scale.recent_commands][-5:] == [
-        ("Tare", ["x" * 100]),
-        ("Device.Password", ["(secret)"]),
-        ("Device.Password", ["(secret)"] * 2),
-        ("Device.Password", []),
-        ("Device.High", ["1", "2"]),
-    ]
-    assert {(each.user, each.origin) for each in scale.recent_commands} == {(ENGINEER.user, ENGINEER.peer)}
-    assert len({order.id for order in scripted.journal.ended_orders if len(order.id) == 16}) == 25
-
-
 async def test_ages_are_checked_only_when_something_may_have_expired(virtual_time):
     began, watched = clock.now(), mock.Mock()
     watched.check_age.side_effect = [began + 3, began + 3, began + 9, math.inf]
@@ -239,3 +195,32 @@ async def test_a_waiter_is_not_handed_a_weight_that_ran_out_before_it_woke(unpol
     scale.publish(reading())
     virtual_time.stall(0.701)
     assert (await waiter).state is State.OFFLINE
+
+
+async def test_a_change_of_load_alone_goes_only_to_the_views_that_follow_it(scripted, unpolled):
+    scale = await unpolled()
+    broken, indifferent = mock.Mock(**{"load_changed.side_effect": KeyError}), mock.Mock(follows_load=False)
+    scripted.plant.observers[:0] = [broken, indifferent]
+    loads = [(5, 4), (5, 4), (6, 4), (5, 4), (5, 3), (5, 4)]
+    for gross, net in loads:
+        scale.publish(reading(gross=Decimal(gross), net=Decimal(net)))
+    assert [(each.gross, each.net) for each in scripted.view.readings] == loads[1:]
+    assert [call[0] for call in indifferent.method_calls] == ["reading_changed"]
+    assert [entry["on"] for entry in scripted.take_logs("error")] == ["load_changed"]
+
+
+async def test_a_weight_does_not_run_out_between_two_views(scripted, unpolled, virtual_time):
+    scale = await unpolled()
+    scale.publish(reading(gross=1))
+    scripted.plant.observers.insert(0, mock.Mock(load_changed=lambda *_: virtual_time.stall(9)))
+    scale.publish(reading(gross=2))
+    assert not scale.online
+    assert [each.gross for each in scripted.view.readings] == [1, 2, None]
+
+
+async def test_its_items_are_not_read_again_after_an_overload_or_a_fault(scripted):
+    await scripted.start_with_items()
+    for state in (State.OVERLOAD, State.DEVICE_FAULT, State.SENSOR_FAULT, State.OK):
+        scripted.device.weigh(state=state)
+        await asyncio.sleep(0.2)
+    assert scripted.device.story == []

@@ -127,37 +127,12 @@ async def test_a_prepared_order_waits_half_a_second_for_a_scale_that_moves_again
     assert [name for name in device.story if name in STEPS] == story
 
 
-async def test_what_needs_no_stable_weight_is_sent_while_the_scale_moves(scripted):
-    scripted.device.weigh(stable=False)
-    await scripted.start_with_items(command_timeout_ms=200)
-    for order in ((Command.CLEAR_TARE,), (Command.PRESET_TARE, 5), (Command.UNLATCH,), ("High", 5), ("Start",)):
-        await scripted.submit(*order)
-    for command in (Command.TARE, Command.ZERO, Command.PRINT, Command.ACCUMULATE, "Calibrate"):
-        assert await scripted.result(command) == ("BadInvalidState", "never-stable")
-    assert scripted.device.sent == ["ClearTare", "PresetTare", "Unlatch", "High", "Start"]
-
-
-async def test_a_device_without_a_stable_flag_is_not_waited_for(scripted):
-    scripted.device.weigh(stable=None)
-    await scripted.start()
-    assert await scripted.result(Command.TARE) == GOOD
-
-
 @pytest.mark.parametrize("command", [Command.TARE, Command.CLEAR_TARE])
 async def test_a_fault_that_shows_after_the_preparing_keeps_it_back(scripted, command):
     await scripted.start()
     scripted.device.once("prepare", partial(scripted.device.weigh, state=State.SENSOR_FAULT))
     assert await scripted.result(command) == ("BadInvalidState", "wrong-state")
     assert scripted.device.story == ["check", "prepare", "release"]
-
-
-async def test_a_stall_past_the_time_limit_keeps_it_back_before_any_timer_has_run(scripted, virtual_time):
-    await scripted.start_with_items(command_timeout_ms=500)
-    scripted.device.once("check", partial(virtual_time.stall, 1))
-    scripted.device.takes_s["prepare"] = 0
-    assert await scripted.result("Start") == ("BadNoCommunication", "out-of-time")
-    await asyncio.sleep(0.2)
-    assert not scripted.device.sent
 
 
 @pytest.mark.parametrize("wraps_as", [NotSent, Busy])

@@ -40,3 +40,11 @@ async def test_a_file_that_cannot_be_used_verifies_nothing_and_is_logged(scripte
     for folder, warnings in ((scripted.folder, 1), (scripted.folder / "other", 1), (path, 0)):
         assert Verifications(folder).standing(*settings).verified is Verified.NEVER
         assert len(scripted.take_logs("warning")) == warnings
+
+
+async def test_a_time_before_1970_or_after_the_year_9000_is_damage(scripted):
+    settings = wire_and_scale(scripted)
+    for at, is_usable in ((-0.5, False), (0, True), (221_698_079_999, True), (221_698_080_000, False)):
+        entry = {"result": "yes", "at": at, "user": "ana", "fingerprints": [fingerprint(*settings)]}
+        (scripted.folder / "verified.json").write_text(json.dumps({"version": 1, "scales": {"Silo": entry}}))
+        assert Verifications(scripted.folder).standing(*settings).at == (at if is_usable else None)
