@@ -1,5 +1,8 @@
 """Which role a login has, which certificates get in, and what a refusal tells."""
 
+import asyncio
+import threading
+
 import pytest
 from structlog.testing import capture_logs
 
@@ -15,6 +18,7 @@ from gateway.opcua.throttle import Throttle
 from tests.support.opcua import PASSWORD, identity, opcua_settings, quick_hash, users
 from tests.support.opcua_authority import certificate
 from tests.support.records import no_room_beyond
+from tests.support.rig import until
 
 
 @pytest.fixture
@@ -101,9 +105,13 @@ async def test_an_unknown_certificate_is_kept_aside_and_gets_in_while_it_is_trus
     assert not access.trusts(client.der)
 
 
-async def test_the_first_certificate_of_a_chain_is_the_one_that_is_kept_aside(access, trust_list, client):
+async def test_the_first_certificate_of_a_chain_is_the_clients(access, trust_list, client):
+    chain = client.der + certificate("root").der
     with pytest.raises(Refusal, match=thumbprint(client.der)):
-        await access.admit(client.der + certificate("root").der, None)
+        await access.admit(chain, None)
+    trust_list.trust(client.der)
+    access.apply(opcua_settings(strict_certificates=True))
+    await access.admit(chain, client.application_uri)
 
 
 async def test_a_folder_that_cannot_keep_a_stranger_is_named(access, client):
@@ -136,3 +144,16 @@ def test_a_verdict_is_remembered_until_1000_others_have_come(access, monkeypatch
     for chain in (*range(1000), 0, 1000, 0):
         assert access.trusts(chain)
     assert checked == [*range(1001), 0]
+
+
+async def test_two_passwords_are_checked_at_once_and_closing_waits_for_none(access, monkeypatch):
+    begun, released = [], threading.Event()
+    monkeypatch.setattr("gateway.opcua.access.verify_password", lambda *_: begun.append(None) or released.wait(20))
+    logins = [asyncio.create_task(access.log_in("viewer", PASSWORD, host)) for host in "abc"]
+    try:
+        await until(lambda: len(begun) == 2)
+        access.close()
+    finally:
+        released.set()
+    ends = await asyncio.gather(*logins, return_exceptions=True)
+    assert [type(end) for end in ends] == [Login, Login, asyncio.CancelledError]

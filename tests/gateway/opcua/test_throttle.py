@@ -29,6 +29,7 @@ def attempt(clock, monkeypatch):
 
 
 async def test_three_failures_are_free_and_then_the_wait_doubles(attempt, clock):
+    clock.advance(10 - clock())  # The box has just been switched on.
     assert [await attempt() for _ in range(10)] == [0, 0, 0, 0.5, 1, 2, 4, 8, 8, 8]
     assert (await attempt(host="b"), await attempt(name="ivan")) == (0, 0)
     clock.advance(3)

@@ -121,6 +121,7 @@ async def test_both_sides_sign_the_others_certificate_and_latest_nonce(server, c
     nonces = [client.created.ServerNonce]
     for _ in range(2):
         assert await client.activate("ana") == "Good"
+        assert server.shown == [client.session]
         nonces.append(client.activated.ServerNonce)
     assert client.created.ServerSignature.Signature == b"mine" + NONCE
     assert client.verified == [b"server" + nonce for nonce in nonces[:2]]
@@ -130,7 +131,7 @@ async def test_both_sides_sign_the_others_certificate_and_latest_nonce(server, c
         (b"mine and issuer", None),
         ("ana", "secret", "host"),
     ]
-    assert (client.session.role, client.max_request_bytes, server.shown) == (Role.OPERATOR, 4711, [client.session])
+    assert (client.session.role, client.max_request_bytes) == (Role.OPERATOR, 4711)
 
 
 async def test_a_secure_session_names_its_channels_certificate_and_brings_a_nonce_of_32_bytes(server):

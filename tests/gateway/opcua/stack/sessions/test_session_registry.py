@@ -52,7 +52,7 @@ async def test_a_new_session_has_random_secrets_and_the_least_role(sessions):
     assert (len(session.token.Identifier), len(session.nonce), session.name) == (32, 32, "")
     assert session.user == SessionUser("ana", Role.VIEWER, "m:1", session.id)
     assert sessions.find(session.token) is sessions.with_id(session.id) is session
-    assert len({session.login, Login("ana", "hash")}) == 1
+    assert (len({session.login, Login("ana", "hash")}), repr(session.login)) == (1, "Login(name='ana')")
 
 
 async def test_a_session_is_abandoned_after_30_s_of_silence_or_without_a_connection(sessions, clock):
