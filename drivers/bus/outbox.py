@@ -3,11 +3,15 @@
 import asyncio
 from weakref import WeakKeyDictionary
 
+from drivers import clock
 from drivers.bus.transaction import Transaction
 
 
 class Outbox:
-    """Holds requests until the event loop's next turn. Never for a command, whose last check must be the last."""
+    """Holds requests until the event loop's next turn. Each one's time-out runs from when it is written.
+
+    Never for a command: nothing may come between its last check and its writing.
+    """
 
     def __init__(self) -> None:
         self._waiting: dict[Transaction, asyncio.Transport] = {}
@@ -21,6 +25,10 @@ class Outbox:
         waiting, self._waiting = self._waiting, {}
         for transaction, transport in waiting.items():
             if not transaction.done.done() and not transport.is_closing():
+                now = clock.now()
+                if now - transaction.sent_at > transaction.wait_s / 2:
+                    transaction.restart_wait()  # After a stall, its time-out may have fired already.
+                transaction.sent_at = now
                 transport.write(transaction.data)
 
 

@@ -68,7 +68,7 @@ class Transaction:
         self.done.get_loop().call_later(_GRACE_S, self._time_out, 0)
 
     def restart_wait(self) -> None:
-        """The other end was busy with an earlier request until now, so this one gets its full time again."""
+        """It gets its full time again: until now the other end was busy with an earlier request, or we held it up."""
         self._restarts += 1
         loop = self.done.get_loop()
         loop.call_later(self.wait_s, loop.call_later, _GRACE_S, self._time_out, self._restarts)

@@ -195,6 +195,16 @@ async def test_a_poll_that_is_abandoned_before_it_has_left_never_leaves(far):
     far.was_asked()
 
 
+@pytest.mark.parametrize("stall_s", [0.02, 0.499, 2])
+async def test_a_poll_that_is_held_up_before_it_leaves_gets_its_whole_time_out(far, stall_s):
+    [link] = await polled(far)
+    loop = asyncio.get_running_loop()
+    far.script.append((Reply(after_s=0.495),))
+    loop.call_soon(loop.stall, stall_s)
+    await link.exchange(WEIGHT)
+    assert (link.response_s, link.at.asked) == (about(0.495, 0.001), about(far.heard[0].at, 0.001))
+
+
 async def test_a_poll_waits_for_a_connection_that_is_being_renewed(far):
     [link] = await polled(far)
     link.bus.connection.renew()
