@@ -137,8 +137,7 @@ class Plant:
         self.observers.tell("scale_removed", scale)
         # The collector leaves old objects alone, so their circles must be cut.
         self._queues.pop(name).discard()
-        scale.item_values.discard()
-        scale.device = None
+        scale.discard()
 
     async def _retire(self, devices: Sequence[Device]) -> None:
         """Orders under way are seen to their end, which can take a minute. Until then every device goes on working."""

@@ -82,6 +82,14 @@ class Audience(Protocol):
     def load_changed(self, scale: "Scale", reading: Reading, previous: Reading) -> None: ...
 
 
+class _Nobody:
+    def tell(self, event: str, *arguments: object) -> None:
+        return
+
+    def load_changed(self, scale: "Scale", reading: Reading, previous: Reading) -> None:
+        return
+
+
 class Scale:
     """The latest reading, never handed out when it is too old, and the values of the items."""
 
@@ -128,6 +136,14 @@ class Scale:
         quality = Quality.NOT_SUPPORTED if plan.wire.listen_only else Quality.WAITING
         quality = quality if settings.enabled else Quality.OUT_OF_SERVICE
         self.item_values = ItemValues(self.catalog.items.keys(), quality, self._items_changed)
+
+    def discard(self) -> None:
+        """After a reload has removed it. Whoever still holds it sees its last reading grow old.
+
+        The views are not told of that: they go by the name, which may be another scale's by then.
+        """
+        self._audience, self.device = _Nobody(), None
+        self.item_values.discard()
 
     @property
     def reading(self) -> Reading:

@@ -188,6 +188,17 @@ async def test_the_jobs_of_a_removed_scale_end(scripted):
     assert register.result().status is Status.NO_COMMUNICATION
 
 
+async def test_a_removed_scale_that_someone_still_holds_ages_without_telling_the_views(scripted):
+    removed = await scripted.start()
+    for name in ("Other", "Silo"):
+        scripted.scales = {name: {}}
+        await scripted.reload()
+    await asyncio.sleep(5)
+    scripted.view.readings.clear()
+    assert (removed.reading.state, scripted.plant.scales["Silo"].reading.state) == (State.OFFLINE, State.OK)
+    assert scripted.view.readings == []
+
+
 async def test_a_replaced_driver_is_discarded_and_what_it_learned_goes_to_its_successor_alone(scripted):
     scale = await scripted.start()
     discarded = []
