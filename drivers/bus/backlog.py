@@ -140,6 +140,11 @@ class Backlog:
         """Like `hear`. False if it answers no request."""
         return self.hear(reply, clock.now()) in (Belief.ANSWER, Belief.LATE)
 
+    def hear_unusable(self, reply: bytes, now: float) -> None:
+        """For a reply, or a part of one, that settles nothing. Unless it is a copy, it may be the true answer."""
+        if reply != self._last_reply:
+            self.confused_at = now
+
     def doubt(self) -> None:
         """Replies may come that we know nothing of: the port was opened, say, or traffic was missed."""
         self._end_streak()
@@ -228,8 +233,7 @@ class Backlog:
 
     def _judge_unowed(self, reply: bytes, now: float) -> Belief:
         talkers = self.talkers
-        if reply != self._last_reply:
-            self.confused_at = now
+        self.hear_unusable(reply, now)
         if talkers.is_copy(reply):
             self._note_copy(reply, now)
             return Belief.COPY

@@ -33,7 +33,7 @@ _SILENT_PEER_S = 5.0
 _KEPT_BYTES_S = 0.02
 """What a serial device server has kept comes out so soon after the connection is made."""
 _MAYBE_HELD_UP_S = 0.1
-"""After a stall, timers run before anything is read, so a copy of the last reply may be waiting."""
+"""After so long without a byte the loop may have stalled, and a copy of the last reply may be waiting unread."""
 _JAM_SHOWN_S = 10.0
 _USUAL_REPLY = 32
 
@@ -157,6 +157,8 @@ class Bus:
         """Send once and wait for the reply. The caller holds the turn. Raises only when nothing was sent."""
         if not self.is_ready():
             await self.get_ready()
+        if not self.framing.numbered and clock.now() - self._receiver.heard_at > _MAYBE_HELD_UP_S:
+            self.connection.read_now()  # It is older than this request, and must not pass for its reply.
         if last_check is not None:
             last_check()
         current = self._send(station, request)
@@ -204,8 +206,6 @@ class Bus:
             data = framing.lead_in + frame
         current = Transaction(self.wire, station, request, data, framing.opening(station, request), self._loop)
         current.quiet_s = current.sent_at - self._receiver.heard_at
-        if current.quiet_s > _MAYBE_HELD_UP_S and not framing.numbered:
-            self.connection.discard_input()
         self.connection.write(data)
         self._intake.waiting.clear()
         self._receiver.begin(current)

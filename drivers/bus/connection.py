@@ -150,12 +150,17 @@ class Connection:
         self._replies += 1
         self._replied_at = now
 
-    def discard_input(self) -> None:
-        """What has come but is not read yet is older than the next request, and must not pass for its reply."""
-        if self._transport is not None and not self._transport.is_closing():
-            port = self._transport.get_extra_info("serial" if self._wire.serial else "socket")
-            with contextlib.suppress(OSError):  # Nothing is waiting, or the write will tell what is wrong.
-                os.read(port.fileno(), _MOST_UNREAD)
+    def read_now(self) -> None:
+        """Hand on what has come but is not read yet. After a stall, timers and tasks run before the loop reads."""
+        if self._transport is None or self._transport.is_closing():
+            return
+        port = self._transport.get_extra_info("serial" if self._wire.serial else "socket")
+        try:
+            data = os.read(port.fileno(), _MOST_UNREAD)
+        except OSError:
+            return  # Nothing is waiting, or the next read or write will tell what is wrong.
+        if data:
+            self._on_data(data)
 
     def discard_output(self, *, is_command: bool) -> None:
         """What has not left by now must never leave: it may be a command. Only closing empties every queue."""

@@ -69,7 +69,8 @@ class Link(TurnTaker):
     async def _check_refusal(self, done: Transaction) -> None:
         """A refusal names no request, so it may be a twin's or meant for another master, while the command has run.
 
-        A command's refusal stays certain only if no other reply comes, before a fence's or soon after.
+        A command's refusal stays certain only if no other reply comes, before a fence's or soon after. The backlog
+        notes each such reply in `confused_at`, also one that is cut off or still has the command's number.
         """
         refusal = done.error
         is_command = self.last_check is not None
@@ -84,6 +85,7 @@ class Link(TurnTaker):
             refusal.certain = False
         else:
             await asyncio.sleep(self._usual_silence_s)
+            self.bus.connection.read_now()
             refusal.certain = self.peer.backlog.confused_at < done.sent_at
 
     async def _deserves_another_try(self, done: Transaction) -> bool:

@@ -41,6 +41,11 @@ class Numbering:
         self.newest = self.newest % 0xFFFF + 1
         return self.newest
 
+    @property
+    def previous(self) -> int:
+        """The number before the newest."""
+        return self.newest - 1 or 0xFFFF
+
     def timed_out(self, station: Station, sent_at: float) -> None:
         self.open[self.newest] = OpenRequest(station, sent_at)
         if len(self.open) > _MOST_OPEN:

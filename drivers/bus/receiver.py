@@ -39,7 +39,11 @@ class Receiver:
         return not self._buffer and not self._echoes
 
     def begin(self, transaction: Transaction) -> None:
-        self._buffer.clear()
+        buffer, last = self._buffer, self.current
+        # One byte is noise. More may be the start of a second reply to the last request, whose rest is now lost.
+        if len(buffer) > 1 and last is not None and last.opening[:2] in buffer:
+            self._hear_unusable(last.station, bytes(buffer), self.heard_at)
+        buffer.clear()
         self.current, self.is_tidy = transaction, False
 
     def reset(self) -> None:
@@ -111,7 +115,9 @@ class Receiver:
     def _note_old_number(self, frame: Frame, size: int, current: Transaction, now: float) -> None:
         """Its data is never used, and settles nothing: the request stays owed until a fence is answered."""
         numbering = self._numbering
-        is_copy = frame.number == numbering.replied == numbering.newest - 1
+        if frame.number == numbering.previous:
+            self._hear_unusable(current.station, frame.body, now)
+        is_copy = frame.number == numbering.replied == numbering.previous
         current.heard_wrong_number |= frame.number not in numbering.open and not is_copy
         late = numbering.came_late(frame.number, now) if self._framing.relayed else None
         current.overheard(frame, size, explained=True)
@@ -123,6 +129,10 @@ class Receiver:
         if not self._framing.is_converters_refusal(frame.body) and (peer := self._peers.get(late.station)):
             current.heard_late_reply |= late.station == current.station
             self._schedule.heard_late(peer)
+
+    def _hear_unusable(self, station: Station, data: bytes, now: float) -> None:
+        if (peer := self._peers.get(station)) is not None:
+            peer.backlog.hear_unusable(data, now)
 
     def _deliver(self, frame: Frame, size: int, now: float) -> None:
         current, peer, body = self.current, self._peers.get(frame.station), frame.body
