@@ -174,23 +174,6 @@ def test_a_device_that_returns_with_a_steady_weight_is_not_taken_for_one_that_do
     assert not backlog.copies.until
 
 
-def test_behind_a_converter_a_refusal_does_not_clear_the_way_for_a_like_question():
-    backlog = Backlog(numbered=True)
-    for request, reply in ((A, b"\3\4\0\0\0\1"), (SHORT, b"\3\2\0\1"), (B, b"\x83\2")):
-        backlog.sent(request, 0)
-        assert backlog.hear(reply, 0) is Belief.ANSWER
-    assert backlog.could_confuse(A)
-
-
-def test_settling_for_silence_keeps_what_is_owed():
-    backlog = Backlog()
-    for request in (SHORT, A, SHORT):
-        backlog.sent(request, 0)
-    backlog.hear(b"\x83\2", 0)
-    backlog.settle()
-    assert backlog.could_confuse(B)
-
-
 def test_a_dead_devices_list_stays_short():
     backlog = Backlog()
     for second in range(5000):

@@ -53,10 +53,10 @@ class Station:
 
 def test_a_reply_is_credited_to_the_oldest_request_that_it_fits_and_strikes_off_those_before():
     station = Station()
-    station.ask(KEY, SHORT, A, B)
-    assert (station.hear(reply(A, 1)), station.backlog.credited_at) == ([LATE], pytest.approx(100.3))
+    station.ask(SHORT, A, B)
+    assert (station.hear(reply(A, 1)), station.backlog.credited_at) == ([LATE], pytest.approx(100.2))
     assert (station.backlog.owes_only_one, station.backlog.is_clear) == (True, False)
-    assert (station.hear(reply(B, 2)), station.backlog.credited_at) == ([ANSWER], pytest.approx(100.4))
+    assert (station.hear(reply(B, 2)), station.backlog.credited_at) == ([ANSWER], pytest.approx(100.3))
     assert (station.backlog.owes_only_one, station.backlog.is_clear) == (False, True)
 
 
@@ -297,3 +297,20 @@ def test_any_unowed_reply_but_a_copy_of_the_last_is_noted_as_a_confusion():
         station.exchange(A, 2)
         station.hear(reply(A, value))
         assert station.backlog.confused_at == (station.now if is_confusing else -math.inf)
+
+
+def test_behind_a_converter_a_refusal_does_not_clear_the_way_for_a_like_question():
+    backlog = Backlog(numbered=True)
+    for request, reply in ((A, b"\3\4\0\0\0\1"), (SHORT, b"\3\2\0\1"), (B, b"\x83\2")):
+        backlog.sent(request, 0)
+        assert backlog.hear(reply, 0) is Belief.ANSWER
+    assert backlog.could_confuse(A)
+
+
+def test_settling_for_silence_keeps_what_is_owed():
+    backlog = Backlog()
+    for request in (SHORT, A, SHORT):
+        backlog.sent(request, 0)
+    backlog.hear(b"\x83\2", 0)
+    backlog.settle()
+    assert backlog.could_confuse(B)

@@ -48,10 +48,12 @@ def test_which_protocols_number_their_replies_and_which_pass_through_converters(
     assert (framing.numbered, framing.relayed) == (numbered, relayed)
 
 
-def test_a_frame_has_number_0_unless_it_is_given_one():
-    assert make_framing("modbus-tcp").wrap(Frame(1, b"\7")) == bytes.fromhex("0000 0000 0002 01 07")
-
-
-def test_a_framing_that_lacks_a_method_cannot_be_made():
-    with pytest.raises(TypeError, match=r"describe.*expectation.*refusal.*take.*wrap"):
-        Framing()
+def test_a_new_protocol_needs_five_methods_and_is_otherwise_a_plain_serial_one():
+    methods = dict.fromkeys(["wrap", "take", "refusal", "expectation", "describe"], lambda *_: None)
+    framing = type("Plain", (Framing,), methods)()
+    assert (framing.numbered, framing.relayed, framing.lead_in, Frame(1, b"ask").number) == (False, False, b"", 0)
+    assert (framing.opening(1, Request(b"ask", b"re", 4)), framing.is_converters_refusal(b"no")) == (b"", False)
+    assert framing.size_on_wire(5) == 8
+    for lacking in methods:
+        with pytest.raises(TypeError, match=lacking):
+            type("Lacking", (Framing,), {name: method for name, method in methods.items() if name != lacking})()

@@ -3,6 +3,7 @@
 import pytest
 from pytest import approx  # noqa: PT013
 
+from drivers.bus.frames import Request
 from drivers.bus.peer import Counters, Peer
 
 NOW = 1000.0
@@ -66,3 +67,12 @@ def test_a_device_that_has_turned_slow_for_good_is_not_suspected_for_good():
     station = Peer()
     station.may_have_been_retried(14, 0.01)
     assert [station.may_have_been_retried(14, 0.115) for _ in range(5)] == [True] * 3 + [False] * 2
+
+
+@pytest.mark.parametrize("kind", [{}, {"numbered": True}])
+def test_a_station_is_taken_to_be_without_numbers_unless_it_is_said_to_have_them(kind):
+    backlog = Peer(**kind).backlog
+    backlog.sent(Request(b"ask", b"re", None), NOW)
+    for _ in range(2):
+        backlog.hear(b"reply", NOW)
+    assert bool(backlog.copies.until) == (not kind)

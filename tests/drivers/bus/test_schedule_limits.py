@@ -46,14 +46,14 @@ def test_one_that_was_never_heard_gets_what_the_bus_can_spare(dead, living_s, wa
 
 
 def test_when_all_are_dead_a_round_takes_six_seconds_and_nobody_rests_long():
-    silent = [peer(0.01, failures=3) for _ in range(4)]
+    silent = [peer(0.01, failures=5) for _ in range(4)]
     schedule = schedule_of(*silent, peer())
     assert (schedule.wait_s(silent[0], 5.0, NOW), schedule.back_off_s(NOW)) == (1.5, 0.5)
 
 
 @pytest.mark.parametrize(("dead", "rest_s"), [(0, 0.5), (1, 1.0933), (3, 3.28), (20, 8.0)])
 def test_the_dead_together_take_a_small_share_of_the_bus(dead, rest_s):
-    schedule = schedule_of(peer(0.01, failures=2), *(peer(0.02, failures=3) for _ in range(dead)))
+    schedule = schedule_of(peer(0.01, failures=2), *(peer(0.02, failures=4) for _ in range(dead)))
     assert schedule.back_off_s(NOW) == approx(rest_s, abs=0.001)
 
 

@@ -152,3 +152,9 @@ def test_an_earlier_reply_may_come_once_more_and_the_last_any_number_of_times():
     answer(watch, 101, reply=b"last")
     copies = [watch.is_copy(reply) for reply in (b"last", b"last", b"earlier", b"earlier", b"never")]
     assert copies == [True, True, True, False, False]
+
+
+def test_a_first_answer_is_no_copy_and_excuses_nothing():
+    watch = TalkerWatch()
+    answer(watch, 99)
+    assert is_second_talker(watch)

@@ -7,7 +7,7 @@ from drivers.bus.wire import Wire, split_host_port
 
 
 def wire(**keys):
-    return Wire(**{"name": "A", "protocol": "modbus-rtu"} | keys)
+    return Wire(**{"name": "A", "protocol": "modbus-rtu", "tcp": "localhost:1"} | keys)
 
 
 def test_each_number_has_its_range():
@@ -40,18 +40,6 @@ def test_the_defaults():
     assert [wire(write_function=function).write_function for function in (6, 16)] == [6, 16]
 
 
-def test_a_place_is_a_port_or_a_host_with_a_port_number():
-    assert [wire(**keys).place for keys in ({"serial": "line"}, {"tcp": "localhost:1"}, {})] == [
-        "line",
-        "localhost:1",
-        "",
-    ]
-    assert [split_host_port(text) for text in ("localhost:1", "[::1]:65535")] == [("localhost", 1), ("::1", 65535)]
-    for text in ("localhost", "localhost:0", "localhost:65536", "localhost:99999", "::1:502", "tcp://localhost:502"):
-        with pytest.raises(ValidationError, match="host:port"):
-            wire(tcp=text)
-
-
 def test_listeners_and_plcs_take_no_commands():
     wires = (wire(), wire(listen_only=True), wire(protocol="s7"), wire(protocol="logix"))
     assert [each.is_read_only for each in wires] == [False, True, True, True]
@@ -71,3 +59,15 @@ def test_the_silent_gap_is_three_and_a_half_characters_and_at_least_1750_microse
 @pytest.mark.parametrize("keys", [{}, {"protocol": "modbus-tcp", "baud": 9600}])
 def test_without_a_serial_line_nothing_takes_time(keys):
     assert (wire(**keys).character_s, wire(**keys).gap_s) == (0, 0)
+
+
+def test_a_place_is_a_port_or_a_host_with_a_port_number():
+    assert [each.place for each in (wire(serial="line", tcp=None), wire(), wire(tcp=None))] == [
+        "line",
+        "localhost:1",
+        "",
+    ]
+    assert [split_host_port(text) for text in ("localhost:1", "[::1]:65535")] == [("localhost", 1), ("::1", 65535)]
+    for text in ("localhost", "localhost:0", "localhost:65536", "localhost:99999", "::1:502", "tcp://localhost:502"):
+        with pytest.raises(ValidationError, match="host:port"):
+            wire(tcp=text)
