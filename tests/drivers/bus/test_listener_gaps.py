@@ -137,7 +137,6 @@ def test_only_what_was_heard_lately_explains_why_a_station_is_not_heard(tap):
 
     tap.ask(20)
     exchange(tap, 10, 1)
-    tap.listener.too_fast_at = tap.now
     tap.now += 2.9
     assert why() == "replies-ambiguous"
     tap.now += 0.2
@@ -152,3 +151,19 @@ def test_only_what_was_heard_lately_explains_why_a_station_is_not_heard(tap):
     assert why() == "not-polled"
     tap.ask(10)
     assert why() == "no-reply-heard"
+
+
+def test_a_held_exchange_that_is_dropped_leaves_a_gap(tap):
+    exchange(tap, 20, 103)
+    tap.reply(103)
+    exchange(tap, 20, 1)
+    assert (tap.pairs, gaps(tap)) == ([(20, 1)], [True])
+
+
+def test_a_reading_is_withdrawn_only_for_a_second_reply_that_differs(tap):
+    withdrawn = []
+    tap.listener.subscribe(1, tap.heard.append, withdrawn.append)
+    tap.ask(10)
+    for value, count in ((1, 0), (1, 0), (2, 1)):
+        tap.reply(value)
+        assert len(withdrawn) == count

@@ -162,3 +162,13 @@ async def test_a_port_that_fails_just_after_opening_is_closed_again(terminal, mo
         await terminal.open()
     assert terminal.transport is None
     await terminal.open()
+
+
+@pytest.mark.parametrize("listen_only", [False, True])
+async def test_the_latency_is_lowered_and_a_listener_keeps_rts_low(terminal, monkeypatch, listen_only):
+    modes, levels = [], []
+    monkeypatch.setattr(serial.Serial, "set_low_latency_mode", lambda _, mode: modes.append(mode))
+    monkeypatch.setattr(serial.Serial, "_update_dtr_state", lambda _: None)
+    monkeypatch.setattr(serial.Serial, "_update_rts_state", lambda port: levels.append(port.rts))
+    await terminal.open(listen_only=listen_only)
+    assert (modes, levels) == ([True], [not listen_only])

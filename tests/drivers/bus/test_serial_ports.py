@@ -73,25 +73,6 @@ async def test_a_deaf_port_is_reopened_without_a_change_of_detail(rig, monkeypat
     assert all(word in scale.detail for word in ("protocol", "baud rate", "crc"))
 
 
-async def test_characters_are_checked_and_the_latency_is_lowered(rig, descriptor_of, monkeypatch):
-    modes = []
-    monkeypatch.setattr(serial.Serial, "set_low_latency_mode", lambda _, mode: modes.append(mode))
-    line, _ = await acquainted(rig, protocol="modbus-ascii")
-    flags, *_ = termios.tcgetattr(descriptor_of(line))
-    assert flags & (termios.INPCK | termios.IGNPAR | termios.PARMRK) == termios.INPCK
-    assert modes == [True]
-
-
-@pytest.mark.parametrize("listen_only", [False, True])
-async def test_a_listener_keeps_rts_low(rig, monkeypatch, listen_only):
-    levels = []
-    monkeypatch.setattr(serial.Serial, "_update_dtr_state", lambda _: None)
-    monkeypatch.setattr(serial.Serial, "_update_rts_state", lambda port: levels.append(port.rts))
-    bus = rig.bus(await rig.line("modbus-rtu", listen_only=listen_only))
-    await bus.connection.tried.wait()
-    assert levels == [not listen_only]
-
-
 async def test_a_scale_never_shows_the_twins_line(rig, tmp_path):
     (tmp_path / "by-id").mkdir()
     line, device, platform = await add_sample(rig, "alfa-3100", bus={"name": "by-id/usb-adapter"})

@@ -3,8 +3,11 @@
 import asyncio
 import contextlib
 import errno
+import os
 import socket
 import struct
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -92,3 +95,9 @@ async def test_only_25_connections_are_begun_in_one_turn_of_the_loop(far, monkey
     assert len(begun) == 25
     await failures
     assert len(begun) == 60
+
+
+def test_a_socket_that_cannot_be_asked_holds_nothing():
+    with Path(os.devnull).open() as no_socket:
+        transport = SimpleNamespace(get_write_buffer_size=lambda: 0, get_extra_info=lambda _: no_socket)
+        assert not has_undelivered(transport)

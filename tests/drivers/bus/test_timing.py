@@ -38,6 +38,8 @@ async def test_a_sleep_never_ends_early_and_one_kernel_timer_serves_until_the_cl
     assert len(kernel_timers().keys() - before) == 1
     timer.close()
     assert not kernel_timers().keys() - before
+    await timer.sleep_until(time.monotonic() + 0.05)
+    assert len(kernel_timers().keys() - before) == 1
 
 
 async def test_a_long_sleep_sets_the_kernels_timer_once_and_a_close_wakes_it(timer, clock):
