@@ -112,11 +112,12 @@ async def test_a_device_that_cannot_be_asked_gets_three_seconds_more_and_the_out
     assert waited_s(device) == about(3.55, 0.05)
 
 
-async def test_a_command_that_the_device_keeps_for_later_is_followed_for_the_whole_time_limit(scripted):
-    await scripted.start(command_timeout_ms=2500)
+async def test_a_command_that_the_device_keeps_for_later_is_followed_for_the_whole_time_limit(scripted, virtual_time):
+    await scripted.start(command_timeout_ms=600_000, stale_ms=700_000)
     scripted.device.once("send", Deferred("Later."))
+    virtual_time.call_later(0.3, virtual_time.stall, 599.5)
     assert await scripted.result(Command.TARE) == ("BadTimeout", "may-run-later")
-    assert waited_s(scripted.device) == about(2.55, 0.05)
+    assert waited_s(scripted.device) == about(600.05, 0.05)
 
 
 async def test_a_write_is_read_back_five_times_a_second_but_not_while_the_device_is_at_work(scripted):
@@ -137,3 +138,12 @@ async def test_a_write_that_the_device_has_confirmed_must_read_back_too_and_keep
     device.obeys, device.has_confirmed, device.traits = False, True, {"confirms": True}
     assert await scripted.result("High", 5) == ("BadInvalidState", "value-not-taken")
     assert waited_s(device) == about(2.15, 0.15)
+
+
+async def test_the_first_look_comes_at_once_and_the_next_every_50_ms(scripted):
+    device = scripted.device
+    device.obeys, device.traits = False, {"patience_s": 0.3}
+    await scripted.start(poll_ms=60_000)
+    await scripted.submit(Command.TARE)
+    [sent] = device.times("send")
+    assert [at - sent for at in device.times("poll") if at > sent][:3] == about([0.01, 0.07, 0.13], 0.006)

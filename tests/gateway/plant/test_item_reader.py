@@ -293,3 +293,18 @@ async def test_a_weight_among_the_items_waits_for_the_scales_decimals(scripted):
     scripted.device.weigh(decimals=0)
     await asyncio.sleep(0.5)
     assert scale.item("Total").value == 9
+
+
+async def test_a_read_that_will_not_be_cancelled_holds_up_the_stop_for_100_ms(scripted):
+    async def stubborn(channel, block):
+        try:
+            await asyncio.sleep(9)
+        finally:
+            await asyncio.sleep(9)
+
+    scripted.device.catalog = catalog_of(Slow=60)
+    scripted.build(device_items=True).device.driver.read_block = stubborn
+    scripted.plant.start()
+    await asyncio.sleep(0.05)
+    await scripted.scale.device.stop()
+    assert scripted.device.elapsed_s == about(0.15)

@@ -285,3 +285,19 @@ async def test_polls_that_were_held_up_together_begin_25_in_each_turn_of_the_loo
     virtual_time.stall({"a short stall": 0.09, "a stall": 0.11}.get(trouble, 0))
     await asyncio.sleep(0.1)
     assert (max(begun), sum(begun)) == (most, 30)
+
+
+async def test_only_an_urgent_step_gets_the_device_before_a_poll_that_waits_for_it(scripted):
+    device = (await scripted.start()).device
+
+    async def borrow(name, **keys):
+        async with device.poller.lend(**keys):
+            await device.driver.step(name)
+
+    async with device.poller.lend():
+        await asyncio.sleep(0.1)
+        scripted.device.mark()
+        borrowers = asyncio.gather(borrow("ordinary"), borrow("urgent", urgent=True))
+        await asyncio.sleep(0.01)
+    await borrowers
+    assert [step.name for step in scripted.device.steps] == ["urgent", "poll", "ordinary"]

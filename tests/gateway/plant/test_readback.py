@@ -127,11 +127,11 @@ async def test_the_old_values_of_a_calibration_are_those_that_it_changed_or_may_
     device = scripted.device
     device.always("read Model", Refused("No."))
     await scripted.start_with_items()
-    device.once("send", store(device, LIMITS, "0004 0002 0000 0008"))
+    device.once("send", store(device, LIMITS, "0004 0003 0000 0008"))
     device.once("read Totals", Refused("No."))
     await scripted.submit("Calibrate")
     assert (after_release(device), device.forgets) == (["read Limits", "read Totals", "read Model"], 0)
-    assert scripted.journal.ended_orders[0].old_values == {"High": 9, "Total": Decimal("0.9"), "Batches": 2}
+    assert scripted.journal.ended_orders[0].old_values == {"High": 9, "Low": 2, "Total": Decimal("0.9"), "Batches": 2}
 
 
 async def test_a_command_renews_the_blocks_that_its_driver_names_and_keeps_no_old_values(scripted):

@@ -27,10 +27,10 @@ async def test_a_device_without_a_stable_flag_is_not_waited_for(scripted):
 
 
 async def test_a_stall_past_the_time_limit_keeps_it_back_before_any_timer_has_run(scripted, virtual_time):
-    await scripted.start_with_items(command_timeout_ms=500)
-    scripted.device.once("check", partial(virtual_time.stall, 1))
-    scripted.device.takes_s["prepare"] = 0
-    assert await scripted.result("Start") == ("BadNoCommunication", "out-of-time")
+    driver = (await scripted.start(command_timeout_ms=500)).device.driver
+    step = driver.step
+    driver.step = lambda name: virtual_time.stall(0.5 * (name == "send")) or step(name)
+    assert await scripted.result(Command.TARE) == ("BadNoCommunication", "out-of-time")
     await asyncio.sleep(0.2)
     assert not scripted.device.sent
 
