@@ -1,5 +1,6 @@
 """How the 2710's driver puts its parts together: settings, polls, overheard frames, commands and items."""
 
+from contextlib import nullcontext
 from decimal import Decimal
 
 import pytest
@@ -200,6 +201,56 @@ def test_error_bit_4_has_a_meaning_of_its_own_for_a_setpoint(device, name, cause
     with pytest.raises(OutOfRange) as caught:
         run(operation.confirmed())
     assert cause_of(caught.value) == f"2710-{cause}"
+
+
+@pytest.mark.parametrize(
+    ("cstat", "astat", "outcome"),
+    [
+        ("00", "01", True),
+        ("00", "00", False),
+        ("00", "41", False),
+        ("00", "03", "2710-refused"),
+        ("00", "81", "2710-discarded"),
+        ("01", "00", True),
+    ],
+)
+def test_the_status_bytes_tell_how_a_command_ended(device, cstat, astat, outcome):
+    site = Transmitter(device)
+    operation = site.driver.command(2, Command.UNLATCH, None, site.reading)
+    site.sent(operation)
+    device.replies["read 0+8"] = f"03 10 {cstat}B1 {astat}24 0101 0101 0000 0000 0000 0000"
+    run(site.driver.tick())
+    try:
+        ended = run(operation.confirmed())
+    except Refused as error:
+        ended = cause_of(error)
+    assert ended == outcome
+
+
+@pytest.mark.parametrize("has_restarted", [False, True])
+def test_a_command_that_left_no_trace_has_not_arrived_unless_the_device_has_restarted(device, has_restarted):
+    site = Transmitter(device)
+    operation = site.driver.command(2, Command.UNLATCH, None, site.reading)
+    run(operation.prepare())
+    run(site.driver.tick())
+    device.answer = lambda body: body[:5]
+    run(operation.send())
+    device.answer = site.simulator.answer
+    untouched = bytearray(device.answer(bytes.fromhex("03 0000 0008")))
+    if has_restarted:
+        untouched[2] ^= 0x04
+        device.replies["read 0+8"] = untouched.hex()
+    run(site.driver.tick())
+    device.now += 2
+    with nullcontext() if has_restarted else pytest.raises(Refused, match="did not reach"):
+        assert not run(operation.confirmed())
+
+
+def test_the_template_is_asked_for_once_in_each_order_and_first_in_the_manuals(device):
+    with pytest.raises(Refused, match="test pattern"):
+        device.poll(device.driver(NAME))
+    headers = [write[3:12] for write in device.writes() if "FF" in write]
+    assert headers == ["00FF 0000", "0000 00FF", "0000 FF00", "FF00 0000"]
 
 
 def test_a_half_done_calibration_is_a_fault_until_it_is_trusted(device):

@@ -2,7 +2,6 @@
 
 import pytest
 
-from drivers.alfa2710 import frame
 from drivers.alfa2710.frame import Acmd, FrameOrder, InputFrame, template_order
 from tests.support.scripted_device import in_hex, words
 
@@ -44,10 +43,6 @@ def test_a_template_with_any_difference_shows_none():
             assert template_order([*template[:at], (template[at] + step) & 0xFFFF, *template[at + 1 :]]) is None
 
 
-def test_each_order_is_tried_once_and_the_manuals_first():
-    assert [order.name for order in frame.WHOLE_ORDERS] == ["word", "none", "byte", "double"]
-
-
 def test_with_words_in_place_only_the_double_words_that_are_one_number_are_turned_round():
     """For each double word: f for fields of a word or a byte, n for one number."""
     for layout, codes in [
@@ -86,8 +81,3 @@ def test_an_input_shows_a_selection_if_it_echoes_its_code_and_any_extension():
         assert (
             InputFrame(ccmd=ccmd, cstat=cstat, acmd=0, astat=0, values=(first, 0xAA, 0xBB)).shows(*selection) == shows
         )
-
-
-def test_the_status_bits_are_those_of_the_manuals_tables():
-    assert [1 << bit for bit in (0, 1, 2)] == [frame.PLC_LOCK, frame.INVALID_CCMD, frame.RESTARTED]
-    assert [1 << bit for bit in (0, 1, 6, 7)] == [frame.READY, frame.INVALID, frame.EXECUTED, frame.DISCARDED]

@@ -1,14 +1,12 @@
 """An image inside a PLC of a made-up make, whose word N holds N times `factor`."""
 
-import dataclasses
-
 import pytest
 
 from drivers.bus.bus import Bus
 from drivers.errors import LinkDown, NotSupported
 from drivers.image import Image
 from drivers.plc.carrier import PlcCarrier
-from drivers.plc.controller import Controller, Span
+from drivers.plc.controller import Controller
 from drivers.reading import Reading, Stamp, State
 from tests.support.scripted_device import run, setup_of, shown
 
@@ -92,14 +90,10 @@ def test_a_poll_that_finds_only_zeros_in_the_plc_gives_no_weight(plc):
     assert seen[1] == seen[2] == {1: weight, 2: fault}
 
 
-def test_a_make_of_plc_that_leaves_out_one_of_its_duties_cannot_be_used(plc):
+def test_a_make_of_plc_can_be_used_only_if_it_does_all_its_duties(plc):
+    wire = setup_of("alfa-2710", protocol="s7").wire
+    assert plc(wire).wire is wire
     for missing in DUTIES:
         incomplete = type("Incomplete", (Controller,), {name: vars(plc)[name] for name in DUTIES if name != missing})
         with pytest.raises(TypeError, match=missing):
-            incomplete(None)
-
-
-def test_equal_spans_are_one_key_that_cannot_change():
-    assert len({Span("ib0"), Span("ib0", 0, None), Span("ib0", 1)}) == 2
-    with pytest.raises(dataclasses.FrozenInstanceError):
-        Span("ib0").offset = 1
+            incomplete(wire)

@@ -230,6 +230,7 @@ def test_the_output_counts_as_seen_three_updates_after_the_last_write(device):
     assert seen == [True, False, True]
 
 
-def test_a_layout_that_leaves_out_one_of_its_duties_cannot_be_used():
+def test_a_layout_can_be_used_only_if_it_does_all_its_duties(device):
+    assert isinstance(Terminal(device).slots, Slots)
     with pytest.raises(TypeError, match=r"_decode.*_fire.*_put.*_read_back.*_select.*forget"):
         Slots(None, None, read_only=True)
