@@ -40,6 +40,7 @@ def float_bits(number):
         (VALID | 0x1080, 5, "net", 0, "device-fault 2710-contradiction"),
         (VALID | 0x2000, 51, "gross", None, "device-fault 2710-contradiction"),
         (VALID | 0x2000, 60, "net", None, "device-fault 2710-contradiction"),
+        (VALID | 0x1000, 5, "net", 0, "5 5 0 stable"),
         (VALID | 0x800, 5, "net", 0, "5 5 0 stable"),
         (VALID | 0x07, 5, "net", None, "5E-7 5E-7 0E-7 stable"),
         (VALID | 0x80, 5, "net", 2**32 - 2, "3 5 -2 stable net_mode"),
@@ -154,8 +155,9 @@ def test_the_read_commands_that_give_a_weight_with_its_validity_bits():
         ("net", "B4 B5 B6 B7"),
         ("gross", "B8 B9 BA BB"),
     ]
-    assert dict(codec.WEIGHT_CCMDS) == {
-        code: (quantity, number_format)
-        for quantity, codes in rows
-        for code, number_format in zip(bytes.fromhex(codes), ("float", "integer", "unsigned", "bcd"), strict=True)
-    }
+    numbers = (float_bits(-12.34), 2**32 - 1234, 1234, 0x1234)
+    for quantity, codes in rows:
+        for code, raw in zip(bytes.fromhex(codes), numbers, strict=True):
+            value = value_of(VALID | 0x100A, raw, *codec.WEIGHT_CCMDS[code])
+            assert (value.quantity, value.counts) == (quantity, -1234), hex(code)
+    assert len(codec.WEIGHT_CCMDS) == 20

@@ -2,7 +2,7 @@
 
 import pytest
 
-from drivers.alfa2710.frame import Acmd, FrameOrder, InputFrame, template_order
+from drivers.alfa2710.frame import Acmd, FrameOrder, InputFrame, channel_part, template_order
 from tests.support.scripted_device import in_hex, words
 
 IN_PLACE = FrameOrder("none", words_in_place=True)
@@ -14,6 +14,10 @@ def test_the_header_and_three_double_words_with_the_low_word_first():
     decoded = InputFrame(ccmd=0x21, cstat=0x84, acmd=0xB1, astat=0xC3, values=VALUES)
     assert FrameOrder("word").decode(words(image)) == decoded
     assert in_hex(FrameOrder("word").encode(0x21, 0x84, Acmd(trigger=0xC3, code=0xB1, values=VALUES))) == image
+
+
+def test_each_channel_has_a_half_of_the_first_double_word_and_one_of_the_others():
+    assert [channel_part(VALUES, channel) for channel in (1, 2)] == [(0x8001, 0x2002_8003), (0x1001, 0x3003_8005)]
 
 
 def test_at_rest_the_output_holds_only_the_selection_and_nothing_secret():

@@ -70,8 +70,11 @@ def test_under_a_tare_it_settles_on_one_kind_of_reading():
 
 def test_a_held_weight_keeps_its_own_time_and_gets_the_latest_alarms():
     plc = Plc()
-    plc.selects(TARE, NET, image(TARE, cstat=0x20))
-    assert (plc.reading.at.asked, plc.reading.alarms) == (100.5, {"UserAlarm"})
+    for selections in ([NET], [TARE, NET, TARE]):
+        plc.selects(*selections)
+        assert plc.reading.alarms == set()
+    plc.selects(NET, image(TARE, cstat=0x20))
+    assert (plc.reading.at.asked, plc.reading.alarms) == (plc.now - 0.25, {"UserAlarm"})
     plc.selects(image(NET, 5, UNTARED, cstat=0x40))
     assert (plc.reading.alarms, plc.source.cstat, plc.source.statuses) == ({"SystemAlarm"}, 0x40, {1: 0x100, 2: 0x100})
 
@@ -108,6 +111,7 @@ def test_another_order_is_named_only_if_it_gives_a_sound_weight_that_is_not_zero
     for words, expected in [
         (image(GROSS, 5), MISORDERED),
         (image(GROSS, 2**32 - 5), MISORDERED),
+        (image(GROSS, 5, cstat=0x04), MISORDERED),
         (image(GROSS, 0), NO_WEIGHT),
         (image(GROSS, 5, cstat=0x02), NO_WEIGHT),
         (image(GROSS, 5, status=0x0020), NO_WEIGHT),
