@@ -49,11 +49,6 @@ def test_reserved_bits_add_nothing_to_combined_data():
     assert codec.weight_in_combined(0xCF, bytes(15) + b"1234", "last") == b"1234"
 
 
-def test_the_bits_of_the_status_byte():
-    names = "MANUAL DISCHARGING FILLING PAUSED CYCLE_COMPLETE STOPPED ERROR DOSING"
-    assert " ".join(codec.StatusBit(1 << bit).name for bit in range(8)) == names
-
-
 def test_numbers_are_packed_bcd_with_the_low_byte_first():
     assert (codec.bcd(0, 5).decode(bytes.fromhex("00 12 05 00 00")), codec.bcd_byte(42)) == (51200, b"\x42")
     pointed, block = codec.Pointed(codec.bcd(1, 3), 0), bytes.fromhex("F2 56 34 12")

@@ -133,6 +133,15 @@ def test_the_errors_are_asked_for_only_while_the_status_shows_one(device, contro
         read(device.driver(NAME, model="other"), "Status.Errors")
 
 
+def test_each_bit_of_the_status_byte_is_one_item(device, controller):
+    assert device.poll(controller) == GOOD
+    names = ("Manual", "Discharging", "Filling", "Paused", "CycleComplete", "Stopped", "Error", "Dosing")
+    for bit, expected in enumerate(names):
+        device.replies["BF"] = f"BF {1 << bit:02X}"
+        data = read(controller, "Status.Dosing")
+        assert [name for name in names if item(controller, f"Status.{name}").layout.decode(data, 0)] == [expected]
+
+
 def test_the_displays_are_given_in_the_keys_code_page_if_the_name_shows_another(device, controller):
     device.replies |= {"C6": "C6" + "ВЕС".encode("cp866").hex(), "C9": "C9 82"}
     assert read(controller, "Display.Main") == "ВЕС".encode("cp866")
