@@ -277,3 +277,14 @@ async def test_a_bus_that_listens_sends_nothing_and_tells_what_it_hears_unless_t
     far.send((READ_FRAME + REPLY_FRAME) * 50)
     await sleep(0.01)
     assert (len(heard), code_of(bus.listener.why_unheard(17, 0.015))) == (2, "line-too-fast")
+
+
+@pytest.mark.parametrize(("quiet_s", "is_read_first"), [(0.09, False), (0.11, True)])
+async def test_after_a_stall_what_has_come_is_read_before_a_request_leaves(far, quiet_s, is_read_first):
+    [link], traffic = await far.links(1), []
+    await link.exchange(WEIGHT)
+    link.bus.taps.append(traffic.append)
+    far.send(b"\x55")
+    asyncio.get_running_loop().stall(quiet_s)
+    await link.exchange(WEIGHT)
+    assert traffic[0].sent != is_read_first

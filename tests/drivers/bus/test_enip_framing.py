@@ -86,7 +86,7 @@ def test_a_session_is_opened_and_then_named_in_each_request():
 
 def test_only_a_reply_with_status_0_is_an_answer():
     framing = EnipFraming()
-    for asked, head, refusal in (("0E 03", "8E000000", "8E"), ("7F 03", "FF000000", "FF"), ("65", "E5", "E5")):
+    for asked, head, refusal in (("0E 65", "8E000000", "8E"), ("7F 03", "FF000000", "FF"), ("65", "E5", "E5")):
         request = framing.expectation(hexed(asked))
         assert (request.head, request.size, request.refusals) == (hexed(head), None, (hexed(refusal), b"\xff"))
     assert framing.expectation(VALUE) is None

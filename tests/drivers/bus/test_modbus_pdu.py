@@ -121,5 +121,5 @@ def test_what_was_written_or_read_is_known_from_the_frames():
     assert written(hexed("17 0003 0006 0102 0001 02 0304")) == (23, 0x102, (0x304,))
     assert written(hexed("03 0102 0001")) is written(hexed("06 0102 03")) is None
     for function, table in ((3, 3), (4, 4), (23, 3), (0x83, None), (1, None)):
-        seen = Overheard(hexed("00 0102 0001"), bytes([function]) + hexed("02 0304"), Stamp.now(), after_gap=False)
+        seen = Overheard(hexed("03 0102 0001"), bytes([function]) + hexed("02 0304"), Stamp.now(), after_gap=False)
         assert was_read(seen) == (table and (table, 0x102, (0x304,)))

@@ -74,3 +74,11 @@ def test_a_converter_is_queueing_with_three_units_too():
     for unit in range(3):
         timed_out(numbering, unit, NOW)
     assert numbering.is_queueing(NOW)
+
+
+def test_the_number_before_1_is_65535():
+    numbering, previous = Numbering(), []
+    for _ in range(3):
+        numbering.next()
+        previous.append(numbering.previous)
+    assert (previous, numbering.replied in previous) == ([65535, 1, 2], False)

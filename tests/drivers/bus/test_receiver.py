@@ -276,3 +276,28 @@ async def test_without_a_converter_the_number_alone_proves_a_reply():
         transaction = ear.ask(request, station)
         heard(message)
         assert str(await ear.time_out(transaction)).cause.code == code
+
+
+@pytest.mark.parametrize(
+    ("left_over", "is_confusing"),
+    [(b"\5", False), (b"\5\3", True), (b"\0\5\3\2", True), (b"\5\4", False), (b"\6\3", False)],
+)
+async def test_the_start_of_a_second_reply_that_the_next_request_cuts_off_is_noted(left_over, is_confusing):
+    ear = Ear("modbus-rtu")
+    ear.ask()
+    ear.hear(ear.framed())
+    assert ear.receiver.holds_nothing
+    ear.hear(left_over)
+    assert not ear.receiver.holds_nothing
+    ear.receiver.heard_at = 100
+    ear.ask(station=6)
+    assert (ear.peers[5].backlog.confused_at == 100) == is_confusing
+
+
+@pytest.mark.parametrize(("number", "is_confusing"), [(1, False), (2, True), (4, False)])
+async def test_so_is_another_reply_under_the_number_before(number, is_confusing):
+    ear = Ear("modbus-tcp")
+    for _ in range(3):
+        ear.ask()
+    ear.hear(ear.framed(number=number))
+    assert (ear.peers[5].backlog.confused_at > 0) == is_confusing

@@ -66,6 +66,7 @@ def test_each_operation_has_its_name_and_its_reply():
     for asked, title, head, size in OPERATIONS:
         request = framing.expectation(body := hexed(asked))
         assert (request.body, request.head, request.size, request.secret) == (body, hexed(head), size, False)
+        assert tenso_framing.request(body + b"\x55").head == hexed(head)
         assert request.fits(hexed("EE 02"))
         assert request.fits(b"\xfdTB011")
         assert framing.describe(body, request=True) == f"{title} {body[1:].hex(' ').upper()}".strip()

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from drivers import clock
+from drivers.bus.link import Link
 from tests.drivers.bus.far_end import KEY, SILENCE, WEIGHT, failure_of
 from tests.support.virtual_time import about
 
@@ -123,3 +124,10 @@ async def test_after_a_costly_failure_the_next_silent_device_gets_only_its_usual
         await failure_of(link.exchange(KEY))
         waited_s.append(clock.now() - began)
     assert waited_s == about([1, 0.04], within=0.01)
+
+
+async def test_a_link_knows_whether_it_shares_its_bus(far):
+    links = await far.links(1)
+    for station, has_neighbours in ((1, False), (2, True), (3, True)):
+        links.append(Link(links[0].bus, station))
+        assert links[0].has_neighbours() == has_neighbours
