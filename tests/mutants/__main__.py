@@ -88,7 +88,8 @@ class Campaign:
     def _judge(self, mutant):
         """A failure counts only if the test then passes without the mutant, and fails with it once more."""
         reach = Reach(mutant)
-        names, way = reach.covering_tests(self.baseline), reach.way
+        names = reach.covering_tests(self.baseline)
+        way = reach.way
         if not names:
             return "no test runs it"
         waiting = self._within_budget(names)

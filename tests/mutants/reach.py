@@ -51,6 +51,8 @@ class Reach:
         """The quickest first, but those go ahead that were written for this file, or take its function's rare paths."""
         names = [name for name, ran in baseline.items() if not self._deciding or self._deciding & ran.statements]
         folder, stem = f"tests/{Path(self._path).parent}", Path(self._path).stem.removesuffix("s")
+        if not names:  # It may be in a function that runs only at import, to make a table.
+            self.way = Way.IMPORT
         if self.way is Way.IMPORT:  # A test of a table or a default may run no statement of the file.
             own = (name for name in baseline if name.startswith(f"{folder}/test_{stem}"))
             names = list(dict.fromkeys((*names, *own)))
