@@ -11,7 +11,7 @@ async def test_a_short_fault_run_breaks_no_rule(rig):
         ("s7", "images"),
     ]
     figures, violations = await fault_run(rig, seed=1, commands=80, polls=2500, pairings=pairings)
-    assert violations == []
+    assert not violations, "\n".join(f"{violation.trace[-20_000:]}{violation}" for violation in violations)
     assert figures["outcomes"]["Good"] > 30
     assert figures["faults"] > 50
     assert figures["Good weights checked"] > 100
