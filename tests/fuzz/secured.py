@@ -62,7 +62,8 @@ class SecuredClient:
         size = 16 + len(content) + (0 if how == UNSEALED else SIGNATURE)
         header = struct.pack("<3scIII", b"MSG", place, size, token.ChannelId, token.TokenId)
         if how != UNSEALED:
-            content = keys.encrypt(content + keys.signature(header + content))
+            content += keys.signature(header + content)
+            content = keys.Encryptor.encrypt(content) if is_encrypted else content
         self.raw.writer.write(header + content)
 
     async def _frame(self):
