@@ -10,6 +10,7 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from gateway.certificates.files import (
+    MALFORMED,
     application_uris,
     der_of,
     extension,
@@ -78,8 +79,7 @@ class Trust:
             _check_dates(issuer, now, "BadCertificateIssuerTimeInvalid", checks_start=is_clock_believed)
         # Someone has looked at a singly trusted one, so it exists: if it seems to be from the future, our clock errs.
         _check_dates(own, now, "BadCertificateTimeInvalid", checks_start=bool(issuers) and is_clock_believed)
-        key = own.public_key()
-        if not isinstance(key, rsa.RSAPublicKey) or key.key_size not in _KEY_BITS:
+        if not _has_usable_key(own):
             reason = f"{_named(own)} needs an RSA key of 2048 to 4096 bits: make a new one at the client"
             raise UnfitCertificate("BadCertificatePolicyCheckFailed", reason)
         return bool(issuers)
@@ -117,6 +117,14 @@ def flaws_of(certificate: x509.Certificate, application_uri: str | None) -> list
         )
         flaws.append(UnfitCertificate("BadCertificateUseNotAllowed", reason))
     return flaws
+
+
+def _has_usable_key(certificate: x509.Certificate) -> bool:
+    try:
+        key = certificate.public_key()
+    except MALFORMED:
+        return False
+    return isinstance(key, rsa.RSAPublicKey) and key.key_size in _KEY_BITS
 
 
 def _check_dates(certificate: x509.Certificate, now: datetime, status_name: str, *, checks_start: bool) -> None:

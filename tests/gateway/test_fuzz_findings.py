@@ -1,11 +1,15 @@
 """What fuzzing has found, each with the input cut down to what matters."""
 
 import json
+from datetime import UTC, datetime
 
 import pytest
 
+from gateway.certificates.files import split_chain
+from gateway.certificates.validation import Trust, UnfitCertificate
 from gateway.control.server import ControlServer
 from gateway.plant.verifications import Verifications, Verified, fingerprint
+from tests.support.opcua import identity
 from tests.support.records import Stored
 from tests.support.rig import add_sample, running
 from tests.support.technician import visit
@@ -56,3 +60,14 @@ def test_an_audit_line_whose_time_is_beyond_the_calendar_is_counted_as_unreadabl
     (stored.state_dir / "audit").mkdir(parents=True)
     (stored.state_dir / "audit/commands.jsonl").write_text('{"time": "9999-12-31T23:59:59-23:00", "command": "Tare"}\n')
     assert "1 line(s) cannot be read" in stored("audit").errors
+
+
+@pytest.mark.parametrize(
+    ("sound", "damaged"),
+    [("2A864886F70D010101", "2A864886F70D01017F"), ("0203010001", "0203010002")],
+    ids=["unknown kind", "even exponent"],
+)
+def test_a_trusted_certificate_whose_key_cannot_be_read_is_unfit(sound, damaged):
+    der = identity().der.replace(bytes.fromhex(sound), bytes.fromhex(damaged))
+    with pytest.raises(UnfitCertificate, match="needs an RSA key"):
+        Trust(singly=frozenset({der})).check(split_chain(der), datetime.now(UTC))
