@@ -1,6 +1,7 @@
-"""What counts as a new reading, and frames whose age is not known."""
+"""How long a reading lasts, what counts as a new one, and frames whose age is not known."""
 
 import asyncio
+import math
 import time
 from decimal import Decimal
 
@@ -8,6 +9,7 @@ import pytest
 
 from drivers.reading import Reading, Stamp, State
 from drivers.simulation.master import play_master
+from gateway.plant.ages import expiry_of
 from gateway.plant.observer import Observer
 from tests.support.rig import add_sample, until
 
@@ -48,3 +50,16 @@ async def test_frames_that_lay_in_the_port_during_a_stall_are_never_good(rig, cl
     assert State.OK not in [reading.state for reading in copies.readings]
     clock.advance(0.4)
     await until(lambda: line.port.write(b"".join(frames)) or scale.reading.gross == 9)
+
+
+def test_a_weight_lasts_stale_ms_a_first_reading_three_seconds_at_least_and_a_fault_ten():
+    for state, stale_s, expiry in (
+        (State.OK, 0.5, 100.5),
+        (State.OVERLOAD, 0.5, 100.5),
+        (State.STARTING, 0.5, 103),
+        (State.STARTING, 4, 104),
+        (State.SENSOR_FAULT, 0.5, 110),
+        (State.OUT_OF_SERVICE, 12, 112),
+        (State.OFFLINE, 0.5, math.inf),
+    ):
+        assert expiry_of(weight(100, state=state), stale_s) == expiry

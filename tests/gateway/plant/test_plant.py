@@ -55,12 +55,12 @@ async def test_the_stop_ends_the_gateways_own_jobs_too(scripted):
 @pytest.mark.parametrize(
     ("bus", "keys", "update_s", "stale_s"),
     [
+        ({**SERIAL, "pause_ms": 350}, {}, 0, 3 * 2 * (2 * 0.35 + 25 * 10 / 300 + 0.01)),
         ({}, {}, 0, 3),
         ({}, {"poll_ms": 1500}, 0, 4.5),
         ({}, {}, 2.5, 7.5),
         ({}, {"stale_ms": 750, "poll_ms": 1500}, 0, 0.75),
         ({"pause_ms": 350}, {}, 0, 3 * 4 * 0.35),
-        (SERIAL, {}, 0, 3 * 2 * (25 * 10 / 300 + 0.01)),
     ],
 )
 async def test_the_default_stale_time_is_three_seconds_or_three_cycles(scripted, bus, keys, update_s, stale_s):

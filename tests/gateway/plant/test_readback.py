@@ -222,3 +222,14 @@ async def test_a_gateway_that_winds_down_reads_nothing_back(scripted):
     await scripted.submit("Calibrate")
     await asyncio.sleep(2)
     assert (after_release(scripted.device), scale.item("High").quality) == ([], Quality.OUTDATED)
+
+
+async def test_what_an_order_has_put_in_doubt_is_read_before_what_has_been_due_for_longer(scripted):
+    device = scripted.device
+    scale = await scripted.start_with_items()
+    scale.watch("Model", 0.1)
+    device.traits["changes"] = (LIMITS, TOTALS)
+    device.once("read Limits", NoReply("Silence."))
+    await scripted.submit(Command.TARE)
+    await asyncio.sleep(0.3)
+    assert after_release(device)[:3] == ["read Limits", "read Totals", "read Model"]

@@ -87,6 +87,5 @@ async def test_wishes_that_come_during_a_pass_share_the_next(publishing, sent_on
         resent.clear()
         for wish in wishes:
             wish()
-            await asyncio.sleep(0)
         await asyncio.sleep(0.001)
         assert resent == expected
