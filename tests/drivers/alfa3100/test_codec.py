@@ -71,10 +71,6 @@ def test_only_the_tare_key_minds_the_sign_and_only_of_a_known_gross():
     codec.check_key(Command.TARE, negative._replace(gross=Decimal("0.1")))
 
 
-def test_state_0_alone_is_weighing():
-    assert [code for code, name in codec.STATE_NAMES.items() if name == "weighing"] == [0]
-
-
 def test_an_error_code_is_named():
     assert "error code 131." in codec.decode_weight(bytes.fromhex("8380 00A0 00000005 00000000"), AT).detail
 

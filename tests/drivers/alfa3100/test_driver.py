@@ -33,6 +33,7 @@ def action(driver, name, *arguments):
 
 def test_it_has_every_command_and_a_calibration_and_ascii_takes_twice_the_bytes(device):
     assert Alfa3100.commands(setup_of(NAME)) == set(Command)
+    assert "Totals.Total" in Alfa3100.catalog(setup_of(NAME), 1).items
     assert callable(Alfa3100.calibration(setup_of(NAME), 1))
     protocols = ("modbus-rtu", "modbus-tcp", "modbus-ascii")
     assert [device.driver(NAME, protocol=protocol).poll_bytes for protocol in protocols] == [25, 25, 52]
@@ -88,6 +89,13 @@ def test_other_items_are_read_from_their_registers(device, indicator):
     assert (read(indicator, "State"), device.requests()) == ("0000", ["read 140+7", STATE])
 
 
+def test_the_state_item_names_what_the_indicator_is_doing(device, indicator):
+    layout = Alfa3100.catalog(indicator.setup, 1).items["State"].layout
+    for code, name in (("0000", "weighing"), ("000D", "parameter set-up"), ("000E", "setpoint set-up")):
+        device.holds(10, code)
+        assert layout.decode(bytes.fromhex(read(indicator, "State")), 0) == name
+
+
 def test_while_a_calibration_steps_reply_is_due_nothing_is_asked(device, indicator):
     device.replies["read 820+1"] = None
     with pytest.raises(NoReply):
@@ -126,6 +134,7 @@ def test_what_a_listener_makes_of_each_read(device):
         (10, "0001", IN_SET_UP),
         (7, "0000 0000 0000 0001 0000", IN_SET_UP),
         (7, "0001 0001 0001", None),
+        (7, "0001", None),
         (11, "0001 0001", None),
         (10, "0000 " * 70 + BLOCK, GOOD),
         (10, "0001 " * 70 + BLOCK, IN_SET_UP),

@@ -163,7 +163,7 @@ def test_the_dosing_limits_are_read_and_written_through_menu_8_where_their_own_c
 
 
 def test_outputs_are_set_only_while_it_is_stopped_and_parameters_unless_it_doses(device, controller):
-    device.replies["BF"] = "BF 00"
+    device.replies["BF"] = "BF 01"
     with pytest.raises(Refused, match="only while it is stopped"):
         run(controller.write(1, item(controller, "Outputs.3"), bytes(4)).check())
     operation = controller.write(1, item(controller, "Filter"), bytes(8) + b"\x05")
@@ -175,8 +175,10 @@ def test_outputs_are_set_only_while_it_is_stopped_and_parameters_unless_it_doses
 
 def test_zero_is_its_only_command(device, controller):
     device.replies["C0"] = "C0"
-    run(controller.command(1, Command.ZERO, None, WEIGHT).send())
-    assert (Tv011.commands(controller.setup), device.requests()) == ({Command.ZERO}, ["FD", "C0"])
+    operation = controller.command(1, Command.ZERO, None, WEIGHT)
+    run(operation.check())
+    run(operation.send())
+    assert (Tv011.commands(controller.setup), device.requests()) == ({Command.ZERO}, ["FD", "BF", "C0"])
     with pytest.raises(NotSupported, match="no such command"):
         controller.command(1, Command.TARE, None, WEIGHT)
 
