@@ -1,5 +1,7 @@
 """Devices that exchange an input and an output image of words, whatever carries those."""
 
+import math
+from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal
 
@@ -49,22 +51,31 @@ class Pulse:
     def __init__(self, patience_s: float) -> None:
         self._patience_s = patience_s
         self._value: int | None = None
-        self._since = self._looked_at = self._gap_s = 0.0
-        self._has_changed = self._was_interrupted = False
+        self._since = self._looked_at = 0.0
+        self._vouches_until = -math.inf
+        self._gaps_s = deque([math.inf], maxlen=3)
+        self._was_interrupted = False
+        self.overlooked_s = 0.0
+        """How much longer than usual nobody had looked when it last changed. The change may be so much older."""
 
     def see(self, value: int) -> bool:
         """Whether it changed."""
-        looked_before, self._looked_at = self._looked_at, clock.now()
-        gap_before_s, self._gap_s = self._gap_s, self._looked_at - looked_before
-        was_stalled = self._gap_s > 2 * gap_before_s  # A master that is always slow has to be believed.
-        if (self._was_interrupted or was_stalled) and self._gap_s > self._patience_s:
+        now = clock.now()
+        gap_s, self._looked_at = now - self._looked_at, now
+        was_stalled = gap_s > 2 * self._gaps_s[-1]  # A master that is always slow has to be believed.
+        self._gaps_s.append(gap_s)
+        is_late = gap_s > self._patience_s
+        if is_late and (self._was_interrupted or was_stalled):
             self._value = None  # It may have changed when the outage began, and stood still since.
         self._was_interrupted = False
         if value == self._value:
             return False
-        self._has_changed = self._value is not None
-        self._value, self._since = value, clock.now()
-        return self._has_changed
+        has_changed = self._value is not None
+        self._value, self._since = value, now
+        self.overlooked_s = gap_s - min(self._gaps_s)
+        doubt_s = 0.0 if is_late else self.overlooked_s
+        self._vouches_until = now + self._patience_s - doubt_s if has_changed else -math.inf
+        return has_changed
 
     @property
     def is_frozen(self) -> bool:
@@ -72,7 +83,7 @@ class Pulse:
 
     @property
     def is_alive(self) -> bool:
-        return self._has_changed and not self.is_frozen
+        return clock.now() <= self._vouches_until
 
     def interrupt(self) -> None:
         self._was_interrupted = True

@@ -186,7 +186,7 @@ class FloatSlots(Slots):
             self._tare = self._weight = None
             return self._no_data(at)
         if self._pulse.see(hash(tuple(words))):
-            self._still_looks, self._changed_at = 0, at.asked
+            self._still_looks, self._changed_at = 0, at.asked - self._pulse.overlooked_s
         else:
             self._still_looks += 1
         if self._pulse.is_frozen and self._still_looks > _STILL_LOOKS:

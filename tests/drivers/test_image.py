@@ -26,7 +26,7 @@ def test_byte_orders(order, words):
 def test_a_heartbeat_is_alive_from_its_first_change_until_it_stands_too_long(device):
     pulse, states = Pulse(2.0), []
     assert (pulse.is_alive, pulse.is_frozen) == (False, False)
-    for wait_s, value in ((0, 900), (2, 900), (0.25, 900), (0.5, 899), (2, 899), (0.25, 899), (0, 901)):
+    for wait_s, value in ((0, 900), (2, 900), (0.25, 900), (0.25, 899), (2, 899), (0.25, 899), (0, 901)):
         device.now += wait_s
         has_changed = pulse.see(value + 1000)
         states.append((has_changed, "alive" if pulse.is_alive else "frozen" if pulse.is_frozen else "unproven"))
@@ -64,6 +64,15 @@ def test_a_change_during_an_outage_or_a_stall_proves_nothing(device, usual_s, ga
         pulse.interrupt()
     device.now += gap_s
     assert pulse.see(3) == pulse.is_alive == is_alive
+
+
+def test_a_heartbeat_that_changed_in_a_gap_vouches_only_for_the_rest_of_its_time(device):
+    pulse, states = Pulse(2.0), []
+    for wait_s, value in ((0, 1), (0.25, 2), (1.75, 3), (0.5, 3), (0.25, 3), (1.5, 3)):
+        device.now += wait_s
+        pulse.see(value)
+        states.append("alive" if pulse.is_alive else "frozen" if pulse.is_frozen else "unproven")
+    assert states == ["unproven", "alive", "alive", "alive", "unproven", "frozen"]
 
 
 def test_readings_wait_for_the_heartbeat_to_change_and_go_offline_when_it_stops(device):

@@ -116,7 +116,7 @@ def test_two_slots_give_all_weights_from_one_read_and_never_take_turns(device):
 def test_where_a_plc_selects_a_value_stands_alone_after_two_seconds_without_its_partner(device):
     terminal = Terminal(device, read_only=True).started()
     terminal.status = TARED
-    assert terminal.show((NET, 20.5), after=0.25) == "None 20.5 None stable net_mode"
+    assert [terminal.show((NET, 20.5), after=0.25) for _ in range(3)] == ["None 20.5 None stable net_mode"] * 3
     tares = [terminal.show((TARE, 5), after=0.25) for _ in range(9)]
     assert tares == [None] * 8 + ["None None 5 stable net_mode"]
     nets = [terminal.show((NET, 20.5), after=0.25) for _ in range(9)]
@@ -204,6 +204,16 @@ def test_an_image_that_stands_still_ages_and_then_is_frozen(device, update_ms, s
         assert (terminal.show(is_still=True, after=step_s), terminal.reading.at.asked) == (GOOD, changed_at)
     seen = [terminal.show(is_still=True, after=step_s) for _ in range(blind_looks + 2)]
     assert seen == [None] * blind_looks + ["offline ti510-frozen"] * 2
+
+
+@pytest.mark.parametrize(
+    ("gaps_s", "age_s"), [((0.125,), 0), ((0.75,), 0.625), ((0.5, 0.75), 0.625), ((0.5, 0.5, 0.5), 0)]
+)
+def test_a_change_that_is_found_after_a_gap_in_the_polls_may_be_as_old_as_the_gap(device, gaps_s, age_s):
+    """The PLC may have lost the terminal just after the look before."""
+    terminal = Terminal(device, read_only=True).started()
+    assert [terminal.show(after=gap_s) for gap_s in gaps_s] == [GOOD] * len(gaps_s)
+    assert device.now - terminal.reading.at.asked == age_s
 
 
 def test_an_image_that_was_frozen_from_the_start_is_never_good(device):
