@@ -5,7 +5,7 @@ Groups are staggered, so that all the polls of a large plant do not hold the eve
 
 import itertools
 
-_GROUP = 250
+_GROUP = 200
 _STAGGER_S = 0.05
 _LONGEST_STEP = 0.1
 """A poll that is off its beat moves towards it by at most this part of a period, and never to a later time."""
