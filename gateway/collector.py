@@ -11,6 +11,7 @@ from typing import Any
 
 _LONG_S = 0.015
 _FULL = 2
+_KEEP_UP_S = 0.05
 
 
 class ShortCollections:
@@ -26,3 +27,16 @@ class ShortCollections:
             self._began = time.thread_time()
         elif time.thread_time() - self._began > _LONG_S:
             gc.freeze()
+
+    @property
+    def is_due(self) -> bool:
+        return time.thread_time() - self._began > _KEEP_UP_S
+
+
+def keep_up() -> None:
+    """Call it between the slices of a work that replaces many objects.
+
+    Python counts new objects less freed ones. So it would not collect during that work, and then walk them all at once.
+    """
+    if any(isinstance(callback, ShortCollections) and callback.is_due for callback in gc.callbacks):
+        gc.collect()

@@ -5,6 +5,8 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Iterable
 from typing import TypeVar
 
+from gateway import collector
+
 T = TypeVar("T")
 
 _SLICE_S = 0.01
@@ -19,6 +21,7 @@ async def in_slices(things: Iterable[T]) -> AsyncIterator[T]:
         yield thing
         count += 1
         if count == _MOST_AT_ONCE or time.thread_time() - began > _SLICE_S:
+            collector.keep_up()
             await asyncio.sleep(0)
             began, count = time.thread_time(), 0
 

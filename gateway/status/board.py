@@ -58,10 +58,12 @@ class StatusBoard:
         if self._timer:
             self._timer.cancel()
 
-    def report(self, reader: Reader) -> Row:
+    def report(self, reader: Reader, healths: dict[str, BusHealth] | None = None) -> Row:
+        """`healths` hold no weight, so they may be from a moment ago."""
         plant, opcua = self.plant, self._opcua() if self._opcua else None
         scales_on = self._scales_by_bus()
-        healths = self.bus_healths()
+        if healths is None or healths.keys() != plant.buses.keys():
+            healths = self.bus_healths()
         found = [*self._gateway_faults(opcua, reader)]
         found += (fault for scale in plant.scales.values() for fault in faults.scale_faults(scale, reader))
         found += (fault for name in healths for fault in faults.bus_faults(name, healths[name], scales_on[name]))

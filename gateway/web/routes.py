@@ -1,8 +1,8 @@
 """What each address answers. Nothing here can change anything."""
 
+import asyncio
 import ipaddress
 import json
-from collections.abc import Callable
 from functools import partial
 from importlib.resources import files
 from pathlib import PurePath
@@ -22,6 +22,8 @@ from gateway.web.plots import PLOT_S, Plots
 from gateway.web.trend import trend_report
 
 _LONGEST_TREND_S = 31 * 86_400
+_POLLS_TURN_S = 0.002
+"""Between the two parts of a report, which together would hold a large plant up for too long."""
 _CONTENT_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
 _PROXY_HEADERS = ("Forwarded", "X-Forwarded-For", "X-Real-IP", "Via")
 _HEADERS = {
@@ -62,15 +64,22 @@ class Routes:
 
     async def _status(self, request: web.Request) -> web.Response:
         reader = self._reader(request)
-        return _json(await self._now(("status", reader), lambda: _encoded(self._board.report(reader))))
+
+        async def make() -> Answer:
+            healths = self._board.bus_healths()
+            await asyncio.sleep(_POLLS_TURN_S)
+            return Answer(good_until=self._board.good_until(), body=_encoded(self._board.report(reader, healths)))
+
+        return _json(await self._live.get(("status", reader), make))
 
     async def _scale(self, request: web.Request) -> web.Response:
         reader, name = self._reader(request), self._named(request).name
 
-        def report() -> bytes:
-            return _encoded(self._board.scale_report(self._named(request), reader))
+        async def make() -> Answer:
+            good_until = self._board.good_until()
+            return Answer(_encoded(self._board.scale_report(self._named(request), reader)), good_until)
 
-        return _json(await self._now(("scale", name, reader), report))
+        return _json(await self._live.get(("scale", name, reader), make))
 
     async def _metrics(self, request: web.Request) -> web.Response:
         body = await self._live.get(("metrics",), partial(metrics_answer, self._board))
@@ -105,12 +114,6 @@ class Routes:
             return web.Response(text="polling has stopped\n", status=503)
         storage = self._history.storage.state
         return web.Response(text="ok\n" if storage == "ok" else f"ok\nstorage: {storage}\n")
-
-    async def _now(self, key: tuple[object, ...], render: Callable[[], bytes]) -> bytes:
-        async def make() -> Answer:
-            return Answer(good_until=self._board.good_until(), body=render())
-
-        return await self._live.get(key, make)
 
     def _reader(self, request: web.Request) -> Reader:
         languages = filter(None, map(language_for, request.query.get("lang", "").split(",")))

@@ -6,10 +6,10 @@ from gateway.plant.beat import next_due, next_phase_s
 from tests.support.virtual_time import about
 
 
-def test_devices_are_polled_in_groups_of_250_that_are_50_ms_apart():
+def test_devices_are_polled_in_groups_of_200_that_are_50_ms_apart():
     phases = [next_phase_s() for _ in range(600)]
-    assert phases.count(phases[300]) == 250
-    assert phases[550] - phases[300] == pytest.approx(0.05)
+    assert phases.count(phases[300]) == 200
+    assert phases[500] - phases[300] == pytest.approx(0.05)
 
 
 @pytest.mark.parametrize(
