@@ -58,10 +58,10 @@ class Pulse:
         self.overlooked_s = 0.0
         """How much longer than usual nobody had looked when it last changed. The change may be so much older."""
 
-    def see(self, value: int) -> bool:
-        """Whether it changed."""
-        now = clock.now()
-        gap_s, self._looked_at = now - self._looked_at, now
+    def see(self, value: int, asked: float | None = None) -> bool:
+        """Whether it changed. `asked` is when its request left: the reply may have waited through a stall."""
+        asked = clock.now() if asked is None else asked
+        gap_s, self._looked_at = asked - self._looked_at, asked
         was_stalled = gap_s > 2 * self._gaps_s[-1]  # A master that is always slow has to be believed.
         self._gaps_s.append(gap_s)
         is_late = gap_s > self._patience_s
@@ -71,10 +71,10 @@ class Pulse:
         if value == self._value:
             return False
         has_changed = self._value is not None
-        self._value, self._since = value, now
+        self._value, self._since = value, clock.now()
         self.overlooked_s = gap_s - min(self._gaps_s)
         doubt_s = 0.0 if is_late else self.overlooked_s
-        self._vouches_until = now + self._patience_s - doubt_s if has_changed else -math.inf
+        self._vouches_until = asked + self._patience_s - doubt_s if has_changed else -math.inf
         return has_changed
 
     @property
@@ -121,7 +121,7 @@ class Image:
         """Call it before a poll's own reads, so that they are no older than the change that vouches for them."""
         self._has_only_zeros = self._options.in_address is not None
         if self._pulse is not None and (heartbeat := await self._carrier.read_heartbeat()) is not None:
-            self._pulse.see(heartbeat)
+            self._pulse.see(heartbeat, self.link.at.asked)
 
     def forget(self) -> None:
         if self._pulse is not None:
@@ -154,7 +154,7 @@ class Image:
             return {}
         words = dict(enumerate(registers.words, registers.address))
         if self._pulse is not None and self._options.heartbeat_register in words:
-            self._pulse.see(words[self._options.heartbeat_register])
+            self._pulse.see(words[self._options.heartbeat_register], exchange.at.asked)
         return {address - self._options.in_register: word for address, word in words.items()}
 
     def overhear_output(self, exchange: Overheard) -> dict[int, int]:

@@ -185,7 +185,7 @@ class FloatSlots(Slots):
         if not statuses[0] & DATA_OK:
             self._tare = self._weight = None
             return self._no_data(at)
-        if self._pulse.see(hash(tuple(words))):
+        if self._pulse.see(hash(tuple(words)), at.asked):
             self._still_looks, self._changed_at = 0, at.asked - self._pulse.overlooked_s
         else:
             self._still_looks += 1

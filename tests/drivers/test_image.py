@@ -75,6 +75,18 @@ def test_a_heartbeat_that_changed_in_a_gap_vouches_only_for_the_rest_of_its_time
     assert states == ["unproven", "alive", "alive", "alive", "unproven", "frozen"]
 
 
+@pytest.mark.parametrize("under_way", ["0002", "0003"])
+def test_a_heartbeat_whose_reply_has_waited_through_a_stall_is_as_old_as_its_request(device, under_way):
+    image, seen = image_of(heartbeat_register=40, heartbeat_ms=2000), []
+    for heartbeat, reply_s in (("0001", 0), ("0002", 0), (under_way, 60), ("0004", 0), ("0005", 0)):
+        device.now += 0.25
+        device.reply_s = reply_s
+        device.holds(40, heartbeat)
+        run(image.read_heartbeat())
+        seen.append(image.vouch({1: WEIGHT}) == {1: WEIGHT})
+    assert seen == [False, True, False, False, True]
+
+
 def test_readings_wait_for_the_heartbeat_to_change_and_go_offline_when_it_stops(device):
     image, seen = image_of(heartbeat_register=40, heartbeat_ms=1500), []
     for wait_s, heartbeat in ((0, "0000"), (1, "0001"), (1.5, "0001"), (1 / 1024, "0001")):
