@@ -23,6 +23,7 @@ What they share:
 
     wire            the `[[bus]]` table
     peer            what has been learned about one station
+    per_loop        one for each event loop, as of batched_timers, outbox and bursts
     diagnosis       what a failed transaction tells the technician
     frames          what a protocol must offer; protocols finds modbus_framing (with modbus_pdu), tenso_framing and
                     enip_framing by name

@@ -2,9 +2,9 @@
 
 import asyncio
 from collections.abc import Callable
-from weakref import WeakKeyDictionary
 
 from drivers import clock
+from drivers.bus.per_loop import one_per_loop
 
 Callback = Callable[[], object]
 Batch = dict[Callback, None]
@@ -38,11 +38,11 @@ class BatchedTimers:
                 asyncio.get_running_loop().call_exception_handler(context)
 
 
-_shared: WeakKeyDictionary[asyncio.AbstractEventLoop, dict[float, BatchedTimers]] = WeakKeyDictionary()
+_by_step: Callable[[], dict[float, BatchedTimers]] = one_per_loop(dict)
 
 
 def shared_timers(step_s: float) -> BatchedTimers:
-    by_step = _shared.setdefault(asyncio.get_running_loop(), {})
+    by_step = _by_step()
     if step_s not in by_step:
         by_step[step_s] = BatchedTimers(step_s)
     return by_step[step_s]

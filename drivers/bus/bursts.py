@@ -4,19 +4,18 @@ When a switch restarts, all polls fail in the same instant. Then all buses conne
 """
 
 import asyncio
-from weakref import WeakKeyDictionary
+
+from drivers.bus.per_loop import one_per_loop
 
 HELD_UP_S = 0.05
 """A reply or a poll that is later than this may be one of many that were held up together."""
 _MOST_PER_TURN = 25
 
-_room: WeakKeyDictionary[asyncio.AbstractEventLoop, asyncio.Semaphore] = WeakKeyDictionary()
+_room = one_per_loop(lambda: asyncio.Semaphore(_MOST_PER_TURN))
 
 
 async def wait_for_room() -> None:
     """Returns at once, unless many have passed in this turn of the loop."""
-    loop = asyncio.get_running_loop()
-    if (room := _room.get(loop)) is None:
-        room = _room[loop] = asyncio.Semaphore(_MOST_PER_TURN)
+    room = _room()
     await room.acquire()
-    loop.call_soon(room.release)
+    asyncio.get_running_loop().call_soon(room.release)

@@ -186,7 +186,7 @@ class Bus:
         counters, error = self.counters, current.error
         counters.transactions += 1
         counters.busy_s += current.response_s
-        if error is None or not (current.timed_out or current.was_cut_off):
+        if not current.timed_out and not current.was_cut_off:
             self.connection.count_reply(self._receiver.heard_at)
         if error is not None and (current.timed_out or isinstance(error, NoReply)):
             self.shortcut.is_open = False

@@ -22,6 +22,10 @@ _MOST_STEPS = 12
 """Waits, greetings and fences before one request."""
 
 
+def _first_unlike(request: Request, fences: Sequence[Request]) -> Request | None:
+    return next((fence for fence in fences if not fence.looks_like(request)), None)
+
+
 class Link(TurnTaker):
     """Sends a driver's requests, each at most once, and returns only replies that are proven to answer them."""
 
@@ -77,7 +81,7 @@ class Link(TurnTaker):
         if not (is_command and self.bus.needs_proof and isinstance(refusal, Refused) and refusal.certain):
             return
         answered_fences = (*self._fences[:1], *self._record.heard)
-        fence = next((fence for fence in answered_fences if not fence.looks_like(done.request)), None)
+        fence = _first_unlike(done.request, answered_fences)
         try:
             if fence is not None and not self.bus.connection.is_rationed:
                 await self._send_fence(fence)
@@ -164,7 +168,7 @@ class Link(TurnTaker):
     def _fence_for(self, request: Request) -> Request | None:
         """None for a model that ignores its fences, once it has had ample time: it must not stay offline for good."""
         backlog = self.peer.backlog
-        fence = next((fence for fence in self._fences if not fence.looks_like(request)), None)
+        fence = _first_unlike(request, self._fences)
         ample_s = 2 + 4 * self.timeout_s
         is_ignored = fence is not None and self._record.seems_ignored(fence)
         if is_ignored and self._record.is_older_than(ample_s) and backlog.has_waited_for(request, ample_s):

@@ -1,9 +1,9 @@
 """Writing the polls of many sockets in one go. A system call between every two polls makes each a tenth dearer."""
 
 import asyncio
-from weakref import WeakKeyDictionary
 
 from drivers import clock
+from drivers.bus.per_loop import one_per_loop
 from drivers.bus.transaction import Transaction
 
 
@@ -32,8 +32,4 @@ class Outbox:
                 transport.write(transaction.data)
 
 
-_shared: WeakKeyDictionary[asyncio.AbstractEventLoop, Outbox] = WeakKeyDictionary()
-
-
-def shared_outbox() -> Outbox:
-    return _shared.setdefault(asyncio.get_running_loop(), Outbox())
+shared_outbox = one_per_loop(Outbox)
