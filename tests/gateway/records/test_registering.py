@@ -156,6 +156,10 @@ async def run_with_limits(stored, clock=None, **limits):
     records = Records(Settings(state_dir=stored.state_dir, history=limits))
     await records.start()
     if clock:
+        # A round of its own that is under way would judge the limits before the days are counted, and not again.
+        for task in records._tasks:
+            task.cancel()
+        await asyncio.wait(records._tasks)
         clock.advance(2 * 86_400)
     while await records._custodian.do_round():
         pass
